@@ -1,0 +1,68 @@
+"""Small operations for the library's own formulas, on plain and on traced values."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .graph import apply, select
+from .numpy_ufuncs import elementwise, fold
+from .primitives import PRIMITIVES
+from .symbols import Sym, SymArray, entries_of, from_entries
+
+
+def primitive(op: str) -> Callable[..., Any]:
+    """The primitive `op` as a function of scalars or arrays."""
+    traced, plain = functools.partial(apply, op), PRIMITIVES[op].evaluate
+
+    def function(*args: Any) -> Any:
+        for arg in args:
+            if type(arg) is Sym or type(arg) is SymArray:
+                return elementwise(traced, *args)
+        return plain(*args)
+
+    return function
+
+
+as_bits, as_float = primitive("as_bits"), primitive("as_float")
+fma, muladd = primitive("fma"), primitive("muladd")
+strong_mul = primitive("strong_mul")
+
+
+def choose(pred: Any, a: Any, b: Any) -> Any:
+    """`np.where`, but quick on scalars, which it leaves as scalars."""
+    if isinstance(pred, np.ndarray) or (type(pred) is Sym and np.ndim(a) + np.ndim(b)):
+        return np.where(pred, a, b)
+    return select(pred, a, b)
+
+
+def lesser(a: Any, b: Any) -> Any:
+    """The smaller scalar in one instruction: `b` if either is NaN."""
+    return select(a < b, a, b)
+
+
+def greater(a: Any, b: Any) -> Any:
+    """The larger scalar in one instruction: `b` if either is NaN."""
+    return select(a > b, a, b)
+
+
+def negate(pred: Any) -> Any:
+    """``not pred``, where ``~`` would go wrong on Python's own bool."""
+    return ~pred if type(pred) is Sym else np.bool_(not pred)
+
+
+def all_finite(values: Any) -> Any:
+    return np.isfinite(values).all()
+
+
+def sum_by(groups: Any, values: Any, count: int) -> Any:
+    """The sum of the `values` in each of `count` groups; `groups` is a plain array of ints."""
+    if type(values) is not SymArray:
+        return np.bincount(groups, values, count).astype(np.float64, copy=False)
+    members: list[list[Any]] = [[] for _ in range(count)]
+    for group, value in zip(groups.tolist(), entries_of(values), strict=True):
+        members[group].append(value)
+    return from_entries([fold(functools.partial(apply, "add"), m or [0.0]) for m in members])

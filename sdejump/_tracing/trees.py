@@ -1,0 +1,92 @@
+"""Nested containers of numbers and arrays, taken apart and put together again."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .symbols import Sym, SymArray, entries_of
+
+_NUMBERS = (Sym, float, int, np.number, np.bool_)
+
+
+def map_leaves(
+    fn: Callable[[Any], Any], tree: Any, is_leaf: Callable[[Any], bool] = lambda _: False
+) -> Any:
+    """Apply `fn` inside tuples, lists, dicts, named tuples, dataclasses and attrs classes."""
+    if isinstance(tree, (*_NUMBERS, np.ndarray)) or tree is None or is_leaf(tree):
+        return fn(tree)
+    kind = type(tree)
+    if kind is tuple or kind is list:
+        return kind([map_leaves(fn, child, is_leaf) for child in tree])
+    if isinstance(tree, tuple) and hasattr(tree, "_fields"):
+        return tuple.__new__(kind, [map_leaves(fn, child, is_leaf) for child in tree])
+    if isinstance(tree, dict):
+        result = copy.copy(tree)
+        for key, child in tree.items():
+            result[key] = map_leaves(fn, child, is_leaf)
+        return result
+    if attrs.has(kind):
+        names = [field.name for field in attrs.fields(kind)]
+    elif dataclasses.is_dataclass(kind):
+        names = [field.name for field in dataclasses.fields(kind)]
+    else:
+        return fn(tree)
+    result = copy.copy(tree)  # not through __init__, whose checks expect plain numbers
+    for name in names:
+        if hasattr(tree, name):
+            object.__setattr__(result, name, map_leaves(fn, getattr(tree, name), is_leaf))
+    return result
+
+
+def flatten(tree: Any) -> tuple[list[Any], list[Any]]:
+    """The scalars of a tree, and an outline that is equal for trees of one form."""
+    scalars: list[Any] = []
+    outline: list[Any] = []
+
+    def visit(leaf: Any) -> Any:
+        if isinstance(leaf, _NUMBERS):
+            scalars.append(leaf)
+            outline.append(())
+        elif isinstance(leaf, np.ndarray):
+            scalars.extend(entries_of(leaf))
+            outline.append(leaf.shape)
+        else:
+            outline.append(leaf)
+        return leaf
+
+    map_leaves(visit, tree)
+    return scalars, outline
+
+
+def unflatten(like: Any, scalars: Iterable[Any], *, symbolic: bool = True) -> Any:
+    """A tree of the form of `like`, filled from `scalars`."""
+    source = iter(scalars)
+
+    def fill(leaf: Any) -> Any:
+        if isinstance(leaf, _NUMBERS):
+            return next(source)
+        if not isinstance(leaf, np.ndarray):
+            return leaf
+        if symbolic:
+            return np.fromiter(source, object, leaf.size).reshape(leaf.shape).view(SymArray)
+        return np.fromiter(source, np.float64, leaf.size).reshape(leaf.shape)
+
+    return map_leaves(fill, like)
+
+
+def copy_arrays(tree: Any) -> Any:
+    """A tree that traced code may change in place without harm."""
+
+    def fresh(leaf: Any) -> Any:
+        if not isinstance(leaf, np.ndarray):
+            return leaf
+        plain = np.asarray(leaf)
+        return plain.astype(object).view(SymArray) if plain.dtype.kind in "fO" else leaf.copy()
+
+    return map_leaves(fresh, tree)
