@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -80,15 +81,20 @@ PRIMITIVES: dict[str, Primitive] = {
     "cos_small": Primitive("f", FLOAT, np.cos),
 }
 
+# With SCIPY_ARRAY_API set, SciPy wraps its ufuncs in plain functions.
+_SPECIAL = (scipy.special.erf, scipy.special.erfc, scipy.special.gamma, scipy.special.gammaln)
+
 # Each of these is the primitive of the same name.
 ELEMENTARY: tuple[np.ufunc, ...] = (
     *(np.fabs, np.sqrt, np.cbrt, np.floor, np.ceil, np.trunc, np.rint, np.copysign, np.fmod),
     *(np.exp, np.exp2, np.expm1, np.log, np.log2, np.log10, np.log1p, np.power, np.hypot),
     *(np.sin, np.cos, np.tan, np.arcsin, np.arccos, np.arctan, np.arctan2),
     *(np.sinh, np.cosh, np.tanh, np.arcsinh, np.arccosh, np.arctanh),
-    *(scipy.special.erf, scipy.special.erfc),
+    *map(inspect.unwrap, _SPECIAL),
 )
 PRIMITIVES.update({f.__name__: Primitive(FLOAT * f.nin, FLOAT, f) for f in ELEMENTARY})
+# The same functions as the C library has them, to which expansions leave their rare hard ranges.
+PRIMITIVES.update({f"libm_{f.__name__}": PRIMITIVES[f.__name__] for f in ELEMENTARY})
 
 # How to compile what the processor has no instruction for. A primitive that is missing here is
 # called in the C library, one lane at a time.
