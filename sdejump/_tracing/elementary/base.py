@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..control import when
-from ..graph import apply
+from ..control import cond
+from ..graph import apply, select
 from ..primitives import FLOAT, PRIMITIVES, ROUTINES, Routine
 from ..scalars import as_bits, as_float, muladd
 from ..symbols import Sym
@@ -33,9 +33,16 @@ def expansion(op: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     return register
 
 
+def either(pred: Any, first: Any, second: Any, *, rare: bool = False) -> Any:
+    """`cond`, but a function of parameters alone stays uniform, and so is worked out only once."""
+    if all(type(x) is not Sym or x.uniform for x in (pred, first, second)):
+        return select(pred, first, second)
+    return cond(pred, lambda: first, lambda: second, rare=rare)
+
+
 def unless(hard: Any, result: Any, op: str, *operands: Any) -> Any:
     """`result`, but the C library's `op` in the rare lanes that are `hard`."""
-    return when(hard, lambda _: apply(f"libm_{op}", *operands), result, rare=True)
+    return either(hard, apply(f"libm_{op}", *operands), result, rare=True)
 
 
 def polynomial(x: Any, coefficients: Sequence[float]) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..graph import select
 from ..scalars import muladd, negate
-from ..symbols import Sym
 from .base import ROUNDER, expansion, polynomial, split, unless
 from .exponential import clamp, exp_of_sum, scale
 from .logarithmic import ARTANH, decompose
@@ -17,9 +16,9 @@ from .logarithmic import ARTANH, decompose
 # The high part of a logarithm is a multiple of this, and so has at most 25 bits.
 _GRID = 2.0**-15
 _LOG_2_HIGH, _LOG_2_LOW = 0.693145751953125, 1.4286068203094173e-06
-# Rounding costs a few u of y times the logarithm's low part, so that product is kept below this.
+# Rounding costs a few u of y times the logarithm's low part, so that product is kept below this,
+# as it is for any |y| up to 32.
 _LOW_LIMIT = 0.125
-_ALWAYS_BELOW_LIMIT = 32  # for |y| up to this
 
 
 def _log_in_parts(x: Any) -> tuple[Any, Any, Any]:
@@ -44,22 +43,12 @@ def _with_sign(x: Any, y: Any, magnitude: Any) -> Any:
     return select((x < 0) & negate(whole), math.nan, signed)
 
 
-def _by_square_root(x: Any, y: float) -> Any:
-    root = abs(np.sqrt(select(x == -math.inf, math.inf, x)))
-    return abs(x) * root if y == 1.5 else 1 / root
-
-
 @expansion("power")
 def power(x: Any, y: Any) -> Any:
-    constant = type(y) is not Sym
-    if constant and y in (1.5, -0.5):
-        return _by_square_root(x, y)
     high, low, tail = _log_in_parts(abs(x))
     y_high, y_low = split(y)
     product = clamp(y_high * high, -750.0, 750.0), muladd(y, low, y_low * high)
     at_zero = select(y > 0, 0.0, select(y < 0, math.inf, 1.0))
     result = _with_sign(x, y, select(x == 0, at_zero, scale(*exp_of_sum(*product))))
-    easy = abs(x) < math.inf
-    if not (constant and abs(y) <= _ALWAYS_BELOW_LIMIT):
-        easy = easy & (abs(y) * (abs(tail) + _GRID) < _LOW_LIMIT)
+    easy = (abs(x) < math.inf) & (abs(y) * (abs(tail) + _GRID) < _LOW_LIMIT)
     return unless(negate(easy), result, "power", x, y)

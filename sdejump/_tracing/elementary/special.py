@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..control import cond
 from ..graph import apply, select
 from ..scalars import lesser, muladd
-from .base import expansion, polynomial, split
+from .base import either, expansion, polynomial, split
 from .exponential import exp_of_sum, scale
 
 # erf(a)/a - 1 in a², on a <= 1: 0.07 u.
@@ -46,10 +45,8 @@ _ERFC_DENOMINATOR = (
 
 @expansion("erf")
 def erf(x: Any) -> Any:
-    def tail() -> Any:
-        return np.copysign(1 - np.exp(polynomial(lesser(6.0, abs(x)) - 1, _LOG_ERFC)), x)
-
-    return cond(abs(x) < 1, lambda: muladd(x, polynomial(x * x, _ERF), x), tail)
+    tail = np.exp(polynomial(lesser(6.0, abs(x)) - 1, _LOG_ERFC))
+    return either(abs(x) < 1, muladd(x, polynomial(x * x, _ERF), x), np.copysign(1 - tail, x))
 
 
 @expansion("erfc")
