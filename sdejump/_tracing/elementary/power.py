@@ -9,7 +9,7 @@ import numpy as np
 
 from ..graph import select
 from ..scalars import muladd, negate
-from .base import ROUNDER, expansion, polynomial, split, unless
+from .base import ROUNDER, either, expansion, polynomial, split, unless
 from .exponential import clamp, exp_of_sum, scale
 from .logarithmic import ARTANH, decompose
 
@@ -35,8 +35,10 @@ def _log_in_parts(x: Any) -> tuple[Any, Any, Any]:
     return muladd(k, _LOG_2_HIGH, t_high), muladd(k, _LOG_2_LOW, t_low) + tail, tail
 
 
-def _with_sign(x: Any, y: Any, magnitude: Any) -> Any:
-    """x^y from |x|^y."""
+def _not_positive(x: Any, y: Any, magnitude: Any) -> Any:
+    """x^y for x <= 0, given |x|^y where x is not 0."""
+    at_zero = select(y > 0, 0.0, select(y < 0, math.inf, 1.0))
+    magnitude = select(x == 0, at_zero, magnitude)
     whole = np.floor(y) == y
     odd = whole & (np.floor(0.5 * y) != 0.5 * y)
     signed = select(odd, np.copysign(magnitude, x), magnitude)
@@ -47,8 +49,9 @@ def _with_sign(x: Any, y: Any, magnitude: Any) -> Any:
 def power(x: Any, y: Any) -> Any:
     high, low, tail = _log_in_parts(abs(x))
     y_high, y_low = split(y)
-    product = clamp(y_high * high, -750.0, 750.0), muladd(y, low, y_low * high)
-    at_zero = select(y > 0, 0.0, select(y < 0, math.inf, 1.0))
-    result = _with_sign(x, y, select(x == 0, at_zero, scale(*exp_of_sum(*product))))
+    magnitude = scale(
+        *exp_of_sum(clamp(y_high * high, -750.0, 750.0), muladd(y, low, y_low * high))
+    )
+    result = either(x <= 0, _not_positive(x, y, magnitude), magnitude)
     easy = (abs(x) < math.inf) & (abs(y) * (abs(tail) + _GRID) < _LOW_LIMIT)
     return unless(negate(easy), result, "power", x, y)
