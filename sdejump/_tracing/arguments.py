@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .graph import parameter
-from .symbols import entries_of, from_entries
+from .symbols import as_array, entries_of, from_entries
 from .trees import map_leaves
 
 # Larger arrays stay plain. Their entries are still read at run time, but their zeros are folded.
@@ -27,16 +27,25 @@ class Columns:
         return row[self.start : self.start + int(np.prod(self.shape))].reshape(self.shape)
 
 
-def _is_columns(leaf: Any) -> bool:
-    return isinstance(leaf, Columns)
+def _is_leaf(value: Any) -> bool:
+    if type(value) in (list, tuple) and len(value) > MAX_LIFTED:
+        return set(map(type, value)) <= {float, int, np.float64}  # a table
+    return isinstance(value, Columns)
 
 
-def _lift(leaf: Any) -> Any:
-    if isinstance(leaf, float | int | np.floating | np.integer) and not isinstance(leaf, bool):
-        return parameter(leaf) if type(leaf).__module__ in ("builtins", "numpy") else leaf
-    if type(leaf) is np.ndarray and leaf.dtype.kind in "fiu" and 0 < leaf.size <= MAX_LIFTED:
-        return from_entries([parameter(x) for x in entries_of(leaf)], leaf.shape)
-    return leaf
+def _kind(leaf: Any) -> str:
+    """NumPy's letter for a number or an array that can become a run-time input, or else none."""
+    if type(leaf) is float:
+        return "f"
+    if type(leaf) is int:
+        return "i" if abs(leaf) <= 2**53 else ""
+    if not (type(leaf) is np.ndarray or isinstance(leaf, np.number)):
+        return ""
+    if not 0 < leaf.size <= MAX_LIFTED:
+        return ""
+    if leaf.dtype.kind in "iu":
+        return "i" if np.abs(leaf).max() <= 2**53 else ""
+    return "f" if leaf.dtype.kind == "f" else ""
 
 
 class Arguments:
@@ -44,7 +53,8 @@ class Arguments:
 
     def __init__(self, template: Any, per_path: bool) -> None:
         self.template, self.per_path = template, per_path
-        self._lifted: tuple[Any] | None = None
+        self._lifted: dict[bool, Any] = {}
+        self._kinds: set[str] = set()
         self._last: tuple[Any, Any] = (None, None)
 
     def plain(self, row: Any) -> Any:
@@ -57,13 +67,32 @@ class Arguments:
             self._last = (row, args)
         return args
 
-    def traced(self, row: Any, *, lift: bool = True) -> Any:
-        """`args` for a trace. Without `lift`, shared numbers stay plain."""
-        if lift and self._lifted is None:
-            self._lifted = (map_leaves(_lift, self.template, _is_columns),)
-        template = self._lifted[0] if lift and self._lifted else self.template
+    def traced(self, row: Any, *, lift: bool = True, ints: bool = True) -> Any:
+        """`args` for a trace. Shared numbers stay plain without `lift`, and ints without `ints`."""
+        template = self._lift(ints) if lift else self.template
         return self._fill(template, lambda c: c.read(row)[()]) if self.per_path else template
+
+    def lifts(self) -> list[int]:
+        """The ways to trace that differ, best first: lifting all (2), floats (1) or nothing (0)."""
+        self._lift(True)
+        return [level for level, kind in ((2, "i"), (1, "f")) if kind in self._kinds] + [0]
+
+    def _lift(self, ints: bool) -> Any:
+        def lifted(leaf: Any) -> Any:
+            kind = _kind(leaf)
+            self._kinds.add(kind)
+            if not kind or (kind == "i" and not ints):
+                return leaf
+            if type(leaf) is not np.ndarray:
+                return parameter(leaf)
+            return as_array(from_entries([parameter(x) for x in entries_of(leaf)], leaf.shape))
+
+        if self._lifted and "i" not in self._kinds:
+            return next(iter(self._lifted.values()))
+        if ints not in self._lifted:
+            self._lifted[ints] = map_leaves(lifted, self.template, _is_leaf)
+        return self._lifted[ints]
 
     @staticmethod
     def _fill(template: Any, read: Any) -> Any:
-        return map_leaves(lambda x: read(x) if _is_columns(x) else x, template, _is_columns)
+        return map_leaves(lambda x: read(x) if isinstance(x, Columns) else x, template, _is_leaf)

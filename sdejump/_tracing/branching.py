@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import dis
-from collections.abc import Callable
+import functools
+import sys
+import time
+import types
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from .failures import Failure, fail_with
 from .graph import Group, branch, select
+from .origins import USER, origin_of_file
 from .symbols import Sym
 from .trace import Trace, active, refuse
 from .trees import copy_arrays, flatten, unflatten
 
 MAX_RUNS = 1024
 MAX_DEPTH = 128
+MAX_SECONDS = 2  # of this thread's processor time, counted once there are more than a few runs
+FEW_RUNS = 16
+_MARK = "_sdejump_on_purpose"
+_CHECK: ContextVar[Callable[[], None] | None] = ContextVar("sdejump_check", default=None)
 NO_VALUE = object()  # the result of a run that raised
 _REMEDY = "Use np.where for choices entry by entry, and sj.ops.while_loop for loops."
 
@@ -21,6 +32,7 @@ _REMEDY = "Use np.where for choices entry by entry, and sj.ops.while_loop for lo
 class Outcome(NamedTuple):
     value: Any
     cells: list[tuple[Any, ...]]
+    error: Exception | None = None  # what was raised, if every way through raised
 
 
 def merge(pred: Sym, first: Outcome, second: Outcome, group: Group | None) -> Outcome:
@@ -42,27 +54,69 @@ def merge(pred: Sym, first: Outcome, second: Outcome, group: Group | None) -> Ou
     value, cells = unflatten(like, merged), list(first.cells)
     for k in changed:
         cells[k] = tuple(next(merged) for _ in cells[k])
-    return Outcome(value, cells)
+    return Outcome(value, cells, first.error if value is NO_VALUE else None)
 
 
-def _raised_on_purpose(error: Exception) -> bool:
-    """Whether the traced code's own ``raise`` or ``assert`` is the source, and not a library."""
+def on_purpose(error: Exception) -> Exception:
+    """Mark an error that the code raises on plain numbers too, and not because it is traced."""
+    vars(error)[_MARK] = True
+    return error
+
+
+def _raised_on_purpose(error: BaseException) -> bool:
+    """Whether a path that came this way on plain numbers would meet this error."""
+    if _MARK in vars(error):
+        return True
+    earlier = error.__context__
+    if earlier and earlier is not sys.exception() and not _raised_on_purpose(earlier):
+        return False
     last = error.__traceback__
-    assert last is not None
-    while last.tb_next:
+    while last and last.tb_next:
         last = last.tb_next
-    frame = last.tb_frame
-    package = str(frame.f_globals.get("__name__", "")).partition(".")[0]
-    installed = "site-packages" in frame.f_code.co_filename
-    opcode = dis.opname[frame.f_code.co_code[last.tb_lasti]]
-    return opcode == "RAISE_VARARGS" and package != "sdejump" and not installed
+    if last is None or origin_of_file(last.tb_frame.f_code.co_filename) != USER:
+        return False
+    opcode = dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]]
+    return opcode == "RAISE_VARARGS" or isinstance(error, NameError | ZeroDivisionError)
+
+
+@functools.lru_cache(maxsize=256)
+def _has_except(code: types.CodeType) -> bool:
+    opcodes = code.co_code[::2]
+    return opcodes.count(dis.opmap["PUSH_EXC_INFO"]) > opcodes.count(dis.opmap["WITH_EXCEPT_START"])
+
+
+def _may_be_caught() -> bool:
+    """Whether a copy of a user's function that has an ``except`` is among the callers."""
+    frame: types.FrameType | None = sys._getframe(1)
+    while frame:
+        if type(frame.f_globals) is not dict and _has_except(frame.f_code):
+            return True
+        frame = frame.f_back
+    return False
+
+
+def raise_where(pred: Any, error: Exception) -> None:
+    """Raise `error` on the paths for which `pred` holds, with no branch unless it may be caught."""
+    if type(pred) is Sym and not _may_be_caught():
+        fail_with(pred, Failure.from_exception(error))
+    elif pred:
+        raise on_purpose(error)
+
+
+@contextlib.contextmanager
+def after_each_run(check: Callable[[], None]) -> Iterator[None]:
+    token = _CHECK.set(check)
+    try:
+        yield
+    finally:
+        _CHECK.reset(token)
 
 
 class _Run:
     """One way through a function: it follows `script`, and then answers True."""
 
-    def __init__(self, script: list[bool]) -> None:
-        self.script = script
+    def __init__(self, script: list[bool], objection: str) -> None:
+        self.script, self.objection = script, objection
         self.asked: list[Sym] = []
         self.known: dict[int, bool] = {}
 
@@ -71,6 +125,9 @@ class _Run:
             return not self.decide(pred.args[0])
         if pred.serial not in self.known:
             position = len(self.asked)
+            # Refusing from here puts the line of the user's test in the traceback.
+            if self.objection and position + 1 >= len(self.script):
+                refuse(self.objection, _REMEDY)
             if position == MAX_DEPTH:
                 refuse(f"more than {MAX_DEPTH} tests of traced values follow each other", _REMEDY)
             self.asked.append(pred)
@@ -82,11 +139,13 @@ class _Explorer:
     def __init__(self, trace: Trace, fn: Callable[..., Any], args: tuple[Any, ...]) -> None:
         self.trace, self.fn, self.args = trace, fn, args
         self.start, self.loops_before = trace.snapshot(), trace.loops
-        self.runs = 0
+        self.runs, self.began = 0, 0.0
 
     def outcome(self, script: list[bool]) -> Outcome:
-        run = _Run(script)
+        run = _Run(script, self._objection())
         result = self._run(run)
+        if len(run.asked) < len(script):
+            refuse("the code makes other tests each time it runs", "Keep what evolves in y.")
         for position in reversed(range(len(script), len(run.asked))):
             other = self.outcome([*script, *[True] * (position - len(script)), False])
             # A loop may end only on its own side of a test; all else is cheaper unguarded.
@@ -94,25 +153,41 @@ class _Explorer:
             result = merge(run.asked[position], result, other, group)
         return result
 
-    def _run(self, run: _Run) -> Outcome:
-        trace = self.trace
+    def _objection(self) -> str:
+        """Why there should be no further run, if there is a reason."""
         self.runs += 1
         if self.runs > MAX_RUNS:
-            refuse(f"there are more than {MAX_RUNS:,} ways through this function", _REMEDY)
+            return f"there are more than {MAX_RUNS:,} ways through this function"
+        if self.runs == 2:
+            self.began = time.thread_time()
+        if self.runs > FEW_RUNS and time.thread_time() - self.began > MAX_SECONDS:
+            return f"following every way through this function takes over {MAX_SECONDS} seconds"
+        return ""
+
+    def _run(self, run: _Run) -> Outcome:
+        trace = self.trace
         trace.restore(self.start)
         outer, trace.decide = trace.decide, run.decide
         try:
-            value = self.fn(*copy_arrays(self.args))
+            value, raised = self.fn(*copy_arrays(self.args)), None
         except Exception as error:
-            if trace.refusal or not _raised_on_purpose(error):
-                raise
-            fail_with(True, Failure.from_exception(error))
-            value = NO_VALUE
+            value, raised = NO_VALUE, error
         finally:
             trace.decide = outer
         if trace.refusal:
             raise trace.refusal
-        return Outcome(value, trace.snapshot()[: len(self.start)])
+        if raised is not None:
+            if not _raised_on_purpose(raised):
+                raise raised
+            if _may_be_caught():
+                refuse(
+                    "an error raised in one branch may be caught outside it",
+                    "Test for the case with `if`, in place of `try`.",
+                )
+            fail_with(True, Failure.from_exception(raised))
+        if check := _CHECK.get():
+            check()
+        return Outcome(value, trace.snapshot()[: len(self.start)], raised)
 
 
 def outcome_of(fn: Callable[..., Any], *args: Any) -> Outcome:
@@ -126,8 +201,8 @@ def outcome_of(fn: Callable[..., Any], *args: Any) -> Outcome:
 def adopt(outcome: Outcome) -> Any:
     trace = active()
     trace.restore(outcome.cells)
-    if outcome.value is NO_VALUE:
-        raise list(trace.failures.values())[-1].error
+    if outcome.error is not None:
+        raise outcome.error
     return outcome.value
 
 

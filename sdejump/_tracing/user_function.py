@@ -2,13 +2,126 @@
 
 from __future__ import annotations
 
+import contextlib
+import time
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .arguments import Arguments
+from .branching import FEW_RUNS, MAX_SECONDS, on_purpose
 from .function import Function
-from .rebinding import rebound
-from .trace import Untraceable, active, current
+from .guard import explained
+from .ledger import State, label_of, outline
+from .outside import STATE_REMEDY
+from .probing import Answer, answer_at, check_agreement, same_graph
+from .rebinding import Rebinder, shared
+from .rejoining import rejoining_code
+from .trace import TooLarge, Untraceable, active, current, refuse
+from .trees import copy_arrays
+
+MAX_STATES = 32
+
+
+class _ManyWays(Untraceable):
+    """The function has enough branches to be worth rewriting, so that they join sooner."""
+
+
+class _Tracing:
+    """One way to trace a function, which can be repeated from any state of the stand-ins."""
+
+    def __init__(self, owner: UserFunction, example: Any, lift: int, rejoin: bool, runs: float):
+        self.owner, self.example = owner, example
+        self.lift, self.rejoin, self.max_runs = lift, rejoin, runs
+        self._args: tuple[Any] | None = None
+
+    def run(self, rebinder: Rebinder, start: State) -> tuple[Function, list[State]]:
+        """The graph if every call begins in the state `start`, and the states that calls end in."""
+        owner, ends = self.owner, list[State]()
+        rebinder.run_code(rejoining_code if self.rejoin else None)
+        stand_in = rebinder(owner.target)
+
+        def target(*args: Any, **kwargs: Any) -> Any:
+            result = stand_in(*args, **kwargs)
+            if result is None:  # an `elif` with no `else`, which perhaps only NaN gets past
+                raise on_purpose(TypeError("the function returned None"))
+            return result
+
+        def traced(*inputs: Any) -> Any:
+            if len(ends) >= self.max_runs:
+                raise _ManyWays("there are many ways through this function")
+            if self._args is None:
+                args = owner.arguments.traced(inputs[-1], lift=self.lift > 0, ints=self.lift > 1)
+                self._args = (rebinder(args, "args"),)
+            if ends or start:
+                rebinder.ledger.restore(start)
+            try:
+                result = owner.invoke(
+                    target if callable(stand_in) else stand_in, *self._args, *inputs[:-1]
+                )
+                return copy_arrays(result)  # it may be a buffer, which the next run overwrites
+            finally:
+                ends.append(rebinder.ledger.state())
+
+        try:
+            graph = Function(traced, *self.example)
+        except BaseException:
+            rebinder.ledger.restore({})
+            raise
+        if start or any(ends):
+            rebinder.ledger.restore({})
+        return graph, [end for end in ends if end]
+
+
+class _Family:
+    """The functions of one solve, and every state in which one may leave things for another.
+
+    A scratch buffer or a cache does no harm: the graphs are the same from each of these states.
+    A counter never runs out of new states, and a remembered value changes a graph.
+    """
+
+    def __init__(self) -> None:
+        self.rebinder = Rebinder()
+        self.members: list[tuple[_Tracing, Function]] = []
+        self.states: dict[Any, State] = {}
+
+    def check(self, tracing: _Tracing, graph: Function, ends: list[State]) -> dict[Any, State]:
+        """All the states, once this function has joined. Refuse if any of them matters."""
+        outside, states = self.rebinder.outside, dict(self.states)
+        members = [*self.members, (tracing, graph)]
+        pending = [(tracing, graph, state) for state in states.values()]
+        if outside.reached:
+            outside.start_again()
+            pending.append((tracing, graph, {}))
+        while True:
+            for end in ends:
+                key = tuple((holder, outline(content)) for holder, content in end.items())
+                if states.setdefault(key, end) is end:
+                    self._check_new(end, len(states))
+                    pending.extend((*member, end) for member in members)
+            if not pending:
+                return states
+            again, expected, start = pending.pop()
+            found, ends = again.run(self.rebinder, start)
+            outside.check()
+            if not same_graph(expected, found):
+                cause = "the function does something else each time that it is called"
+                if start:
+                    cause = f"what one call leaves in {label_of(start)} changes a later call"
+                refuse(cause, STATE_REMEDY)
+
+    def _check_new(self, state: State, count: int) -> None:
+        if count > MAX_STATES:
+            refuse(f"the function changes {label_of(state)} at every call", STATE_REMEDY)
+        arrays = self.rebinder.arrays
+        for holder, array in arrays:
+            if holder in state and sum(np.shares_memory(array, a) for _, a in arrays) > 1:
+                refuse(
+                    f"the function writes to {holder.label}, of which it also holds a view",
+                    "Make the array inside the function.",
+                )
 
 
 class UserFunction:
@@ -42,21 +155,48 @@ class UserFunction:
         self.target, self.invoke, self.arguments = target, invoke, arguments
         self.graph: Function | None = None
         self.refusal: Untraceable | None = None
+        self._probes = probes
+        self._answers: list[Answer] = [answer_at(self, probes[0], sure=True)]
+        began = time.thread_time()
+        # Numbers in args may have to be plain: first the ints, and then all of them.
+        for lift in arguments.lifts():
+            self._attempt(lift, rejoin=False, runs=FEW_RUNS)
+            if isinstance(self.refusal, _ManyWays):
+                self._attempt(lift, rejoin=True, runs=FEW_RUNS)
+                if self.refusal and not isinstance(self.refusal, TooLarge):
+                    self._attempt(lift, rejoin=False, runs=np.inf)
+            out_of_time = time.thread_time() - began > MAX_SECONDS
+            if self.graph or isinstance(self.refusal, TooLarge) or out_of_time:
+                break
+
+    def _attempt(self, lift: int, *, rejoin: bool, runs: float) -> None:
+        trace = active()
+        size = len(trace.nodes)
+        family = shared(trace, "functions", _Family)
         try:
-            self.graph = self._trace(probes)
-        except Untraceable as refusal:
-            self.refusal = refusal
-        except Exception as error:
-            self.refusal = Untraceable(f"{type(error).__name__}: {error}")
-        active().refusal = None
+            tracing = _Tracing(self, self._probes[0], lift, rejoin, runs)
+            with np.errstate(all="ignore"):
+                graph, ends = tracing.run(family.rebinder, {})
+                size = len(trace.nodes)
+                states = family.check(tracing, graph, ends)
+            check_agreement(graph, self._probes, self._all_answers(family.rebinder))
+        except (Exception, Untraceable) as error:
+            self.refusal = explained(trace.refusal or error, self.target)
+        else:
+            family.members.append((tracing, graph))
+            family.states, self.graph, self.refusal = states, graph, None
+        trace.refusal = None
+        while len(trace.nodes) > size:  # only the nodes that are kept count towards the limit
+            trace.nodes.popitem()
 
-    def _trace(self, probes: Sequence[tuple[Any, ...]]) -> Function:
-        stand_in = rebound(self.target)
-
-        def traced(*inputs: Any) -> Any:
-            return self.invoke(stand_in, self.arguments.traced(inputs[-1]), *inputs[:-1])
-
-        return Function(traced, *probes[0])
+    def _all_answers(self, rebinder: Rebinder) -> list[Answer]:
+        """The later probes wait until the function is known to keep no state that they would move."""
+        with contextlib.ExitStack() as stack:
+            if rebinder.outside.reached or active().warnings:
+                stack.enter_context(warnings.catch_warnings(action="ignore"))
+            rest = self._probes[len(self._answers) :]
+            self._answers += [answer_at(self, probe, sure=False) for probe in rest]
+        return self._answers
 
     def __call__(self, *inputs: Any) -> Any:
         """The result for ``(*inputs, row)``, where `row` holds this path's own arguments."""
