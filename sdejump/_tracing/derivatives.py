@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .control import Loop
-from .graph import Group, apply, branch, select
+from .graph import Group, apply, branch, is_finite, select
 from .primitives import FLOAT
 from .symbols import Sym
 from .trace import MAX_NODES, TooLarge, refuse
@@ -24,12 +24,20 @@ def _power_slopes(z: Any, x: Any, p: Any) -> tuple[Any, Any]:
     return apply("strong_mul", p, np.power(x, p - 1)), apply("strong_mul", z, np.log(x))
 
 
+def _arctan2_slopes(z: Any, y: Any, x: Any) -> tuple[Any, Any]:
+    square = x * x + y * y
+    inverse = select(square == 0, 0.0, 1 / square)
+    return x * inverse, -y * inverse
+
+
 # The partial derivatives of z = op(x, ...), given z and the operands.
 SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "add": lambda z, x, y: (1.0, 1.0),
     "sub": lambda z, x, y: (1.0, -1.0),
     "mul": lambda z, x, y: (y, x),
     "strong_mul": lambda z, x, y: (y, x),
+    "fma": lambda z, x, y, c: (y, x, 1.0),
+    "muladd": lambda z, x, y, c: (y, x, 1.0),
     "div": lambda z, x, y: (np.divide(1.0, y), -np.divide(z, y)),
     "neg": lambda z, x: (-1.0,),
     "fabs": lambda z, x: (np.sign(x),),
@@ -52,7 +60,7 @@ SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "arcsin": lambda z, x: (1 / np.sqrt((1 - x) * (1 + x)),),
     "arccos": lambda z, x: (-1 / np.sqrt((1 - x) * (1 + x)),),
     "arctan": lambda z, x: (1 / (1 + x * x),),
-    "arctan2": lambda z, y, x: (x / (x * x + y * y), -y / (x * x + y * y)),
+    "arctan2": _arctan2_slopes,
     "sinh": lambda z, x: (np.cosh(x),),
     "cosh": lambda z, x: (np.sinh(x),),
     "tanh": lambda z, x: (1 - z * z,),
@@ -62,6 +70,7 @@ SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "erf": lambda z, x: (_ERF_SLOPE * np.exp(-x * x),),
     "erfc": lambda z, x: (-_ERF_SLOPE * np.exp(-x * x),),
 }
+SLOPES.update(log_positive=SLOPES["log"], sin_small=SLOPES["sin"], cos_small=SLOPES["cos"])
 _FLAT = frozenset({"floor", "ceil", "trunc", "rint", "lookup"})
 
 
@@ -111,7 +120,7 @@ class Differentiator(Rebuilder):
         total: Tangent = {}
         for slope, tangent in zip(SLOPES[old.op](new, *operands), inner, strict=True):
             for k, direction in tangent.items():
-                part = _chain(old.op, direction, slope)
+                part = _chain(direction, slope)
                 total[k] = apply("add", total[k], part) if k in total else part
         return total
 
@@ -122,10 +131,13 @@ class Differentiator(Rebuilder):
                 twin.attr.update(twin, update.get(k, 0.0))
 
 
-def _chain(op: str, direction: Any, slope: Any) -> Any:
-    """A zero times an infinite derivative is zero, as in x sqrt(x) or sqrt(x²) at 0."""
+def _chain(direction: Any, slope: Any) -> Any:
+    """Zero times infinity is zero here: take x sqrt(x) at 0, or 1/(1 + exp(x)) at 1000."""
     if type(slope) is not Sym and slope == 1:
         return direction
-    if op == "mul":
+    if is_finite(direction):
+        return apply("strong_mul", direction, slope)
+    if is_finite(slope):
         return apply("strong_mul", slope, direction)
-    return apply("strong_mul", direction, slope)
+    product = apply("mul", direction, slope)
+    return select((product != product) & ((direction == 0) | (slope == 0)), 0.0, product)

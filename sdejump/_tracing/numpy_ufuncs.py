@@ -1,196 +1,178 @@
-"""NumPy's ufuncs on traced values."""
+"""Calls of ufuncs on traced values: broadcasting, keywords, and methods such as `reduce`."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .graph import apply, convert, select
-from .primitives import ALL_BITS, BITS, BOOL, ELEMENTARY, FLOAT
-from .symbols import HOOKS, UFUNCS, Sym, SymArray, as_array, is_traced, kind_of
+from .graph import convert
+from .numpy_scalars import where
+from .numpy_selection import Selection
+from .numpy_values import (
+    CONSTANT,
+    across,
+    along,
+    dtype_kind,
+    elementwise,
+    evaluate_now,
+    fold,
+    objects,
+    operand,
+    traced_array,
+    variation,
+)
+from .primitives import BITS, BOOL, FLOAT
+from .symbols import FUNCTIONS, HOOKS, UFUNCS, Sym, as_array, kind_of
 from .trace import refuse
 
+__all__ = ["dispatch", "elementwise", "fold", "store"]
 
-def _by_kind(on_floats: str, on_bools: str, on_bits: str) -> Callable[[Any, Any], Any]:
-    def rule(a: Any, b: Any) -> Any:
-        first, second = kind_of(a), kind_of(b)
-        if first == BITS or second == BITS:
-            return apply(on_bits, a, b)
-        op = on_bools if first == second == BOOL else on_floats
-        if not op:
-            refuse("this operation is not traced on such values", "Use arithmetic, or np.where.")
-        return apply(op, a, b)
-
-    return rule
+_SCALARS = frozenset({Sym, float, int, bool, np.float64, np.bool_})
+_LOGICAL = (np.logical_and, np.logical_or, np.logical_xor)
+_ASSOCIATIVE = (np.add, np.multiply, np.minimum, np.maximum, np.fmin, np.fmax, *_LOGICAL)
 
 
-_equal, _less = _by_kind("eq", "eq", "ieq"), _by_kind("lt", "lt", "ilt")
+def store(out: Any, result: Any, mask: Any = True) -> Any:
+    """Carry out ``out=`` and ``where=``."""
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be an array, not {type(out).__name__}")
+    if out.dtype != object:
+        if variation([result, mask]) != CONSTANT:
+            refuse(
+                "a traced value was stored in a plain array",
+                "Write x = x + ..., not x += ..., or create the array inside the function.",
+            )
+        out[...] = np.where(np.asarray(mask, bool), np.asarray(result, np.float64), out)
+    else:
+        as_array(out)[...] = result if mask is True else elementwise(where, mask, result, out)
+    return out
 
 
-def _not_equal(a: Any, b: Any) -> Any:
-    return apply("not", _equal(a, b)) if BITS in (kind_of(a), kind_of(b)) else apply("ne", a, b)
+def _call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
+    if ufunc.signature:
+        if ufunc not in FUNCTIONS:
+            return evaluate_now(ufunc, inputs, options)
+        return FUNCTIONS[ufunc](*inputs, **options)
+    if ufunc not in UFUNCS or options or variation(inputs) == CONSTANT:
+        return evaluate_now(ufunc, inputs, options)
+    rule = UFUNCS[ufunc]
+    if ufunc.nout == 1:
+        return elementwise(rule, *inputs)
+    return tuple(elementwise(lambda *x, k=k: rule(*x)[k], *inputs) for k in range(ufunc.nout))
 
 
-def _invert(a: Any) -> Any:
-    if kind_of(a) == FLOAT:
-        refuse("~ is traced on comparisons only")
-    return apply("ixor", a, ALL_BITS) if kind_of(a) == BITS else apply("not", a)
+def _prepared(ufunc: np.ufunc, entries: list[Any]) -> list[Any]:
+    """Sums and products count truth values, and logic tests numbers."""
+    if ufunc in _LOGICAL:
+        return [convert(x, BOOL) for x in entries]
+    if ufunc in (np.add, np.multiply):
+        return [x if kind_of(x) == BITS else convert(x, FLOAT) for x in entries]
+    return entries
 
 
-def _extreme(beats: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """`minimum` or `maximum`, which pass NaN on."""
+def _reduce(
+    ufunc: np.ufunc, array: Any, axis: Any = 0, keepdims: bool = False, **options: Any
+) -> Any:
+    initial, mask = options.get("initial"), options.get("where", True)
+    start = [] if initial is None or initial is np._NoValue else [initial]  # type: ignore[attr-defined]
+    neutral = start or ([] if ufunc.identity is None else [ufunc.identity])
+    if mask is not True:
+        if ufunc.identity is None and not (start and ufunc in _ASSOCIATIVE):
+            refuse(f"where= is not traced in this reduction with {ufunc.__name__}")
+        skip = start[0] if ufunc.identity is None else ufunc.identity
+        array = elementwise(where, mask, array, skip)
+    combine: Callable[..., Any] = fold if ufunc in _ASSOCIATIVE else functools.reduce
 
-    def rule(a: Any, b: Any) -> Any:
-        if type(b) is not Sym and b == b:
-            return select(beats(b, a), b, a)
-        return select(apply("or", beats(a, b), apply("ne", a, a)), a, b)
+    def reduce_list(entries: list[Any]) -> Any:
+        entries = start + entries or neutral
+        if not entries:
+            raise ValueError(f"{ufunc.__name__} of an empty array has no value")
+        return combine(UFUNCS[ufunc], _prepared(ufunc, entries))
 
-    return rule
-
-
-def _power(x: Any, p: Any) -> Any:
-    if type(p) is Sym or type(x) is not Sym:
-        return apply("power", x, p)
-    x, p = convert(x, FLOAT), convert(p, FLOAT)
-    if p == 0.5:
-        return apply("sqrt", x)
-    if p == -1:
-        return apply("div", 1.0, x)
-    if p not in range(9):
-        return apply("power", x, p)
-    if p < 2:
-        return x if p else np.float64(1)
-    half = _power(x, p // 2)
-    return half * half * x if p % 2 else half * half
+    return along(reduce_list, array, axis, keepdims)
 
 
-def _sign(x: Any) -> Any:
-    return select(x > 0, 1.0, select(x < 0, -1.0, select(x == 0, 0.0, np.nan)))
+def _accumulate(ufunc: np.ufunc, array: Any, axis: Any = 0) -> Any:
+    rule = UFUNCS[ufunc]
+    return across(lambda row: list(itertools.accumulate(_prepared(ufunc, row), rule)), array, axis)
 
 
-def _divmod(a: Any, b: Any) -> tuple[Any, Any]:
-    rest = apply("fmod", a, b)
-    adjust = (rest != 0) & ((rest < 0) != (b < 0))
-    quotient = np.rint((a - rest) / b) - select(adjust, 1.0, 0.0)
-    quotient = select(quotient == 0, np.copysign(0.0, a / b), quotient)
-    rest = select(adjust, rest + b, select(rest == 0, np.copysign(0.0, b), rest))
-    return select(b == 0, a / b, quotient), rest
+def _outer(ufunc: np.ufunc, a: Any, b: Any) -> Any:
+    a, b = operand(a), operand(b)
+    return _call(ufunc, a.reshape(a.shape + (1,) * b.ndim), b)
 
 
-UFUNCS.update({ufunc: functools.partial(apply, ufunc.__name__) for ufunc in ELEMENTARY})
-UFUNCS.update(
-    {
-        np.add: _by_kind("add", "or", "iadd"),
-        np.subtract: _by_kind("sub", "", "isub"),
-        np.multiply: _by_kind("mul", "and", "imul"),
-        np.divide: functools.partial(apply, "div"),
-        np.negative: functools.partial(apply, "neg"),
-        np.positive: lambda x: x,
-        np.absolute: functools.partial(apply, "fabs"),
-        np.square: lambda x: apply("mul", x, x),
-        np.power: _power,
-        np.sign: _sign,
-        np.floor_divide: lambda a, b: _divmod(a, b)[0],
-        np.remainder: lambda a, b: _divmod(a, b)[1],
-        np.less: _less,
-        np.greater: lambda a, b: _less(b, a),
-        np.less_equal: functools.partial(apply, "le"),
-        np.greater_equal: lambda a, b: apply("le", b, a),
-        np.equal: _equal,
-        np.not_equal: _not_equal,
-        np.minimum: _extreme(_less),
-        np.maximum: _extreme(lambda a, b: _less(b, a)),
-        np.isnan: lambda x: apply("ne", x, x),
-        np.isinf: lambda x: apply("eq", apply("fabs", x), np.inf),
-        np.isfinite: lambda x: apply("lt", apply("fabs", x), np.inf),
-        np.logical_and: functools.partial(apply, "and"),
-        np.logical_or: functools.partial(apply, "or"),
-        np.logical_xor: functools.partial(apply, "xor"),
-        np.logical_not: functools.partial(apply, "not"),
-        np.bitwise_and: _by_kind("", "and", "iand"),
-        np.bitwise_or: _by_kind("", "or", "ior"),
-        np.bitwise_xor: _by_kind("", "xor", "ixor"),
-        np.invert: _invert,
-        np.left_shift: functools.partial(apply, "shl"),
-        np.right_shift: functools.partial(apply, "shr"),
-    }
-)
+def _at(ufunc: np.ufunc, array: Any, index: Any, *others: Any) -> None:
+    flat = traced_array(array).flatten()
+    places = operand(HOOKS["getitem"](np.arange(flat.size).reshape(array.shape), index))
+    columns = [np.broadcast_to(operand(x), places.shape).ravel().tolist() for x in others]
+    for place, *values in zip(places.ravel().tolist(), *columns, strict=True):
+        flat[place] = UFUNCS[ufunc](flat[place], *values)
+    store(array, flat.reshape(array.shape))
 
 
-def elementwise(rule: Callable[..., Any], *operands: Any) -> Any:
-    """Apply a rule for scalars across broadcast operands. No dimensions in, a scalar out."""
-    if not any(isinstance(x, np.ndarray | list | tuple) for x in operands):
-        return rule(*operands)
-    arrays = [np.asarray(as_array(x)) for x in operands]
-    result = np.frompyfunc(rule, len(arrays), 1)(*arrays)
-    return result.view(SymArray) if isinstance(result, np.ndarray) else result
+def _reduceat(ufunc: np.ufunc, array: Any, indices: Any, axis: int = 0) -> Any:
+    moved = operand(array).swapaxes(axis, 0)
+    starts = [k.__index__() for k in indices]
+    if not all(0 <= k < len(moved) for k in starts):
+        raise IndexError(f"an index is out of bounds in {ufunc.__name__}.reduceat")
+    parts = [
+        operand(_reduce(ufunc, moved[start : max(stop, start + 1)]))
+        for start, stop in zip(starts, [*starts[1:], len(moved)], strict=True)
+    ]
+    entries = (x for part in parts for x in part.ravel().tolist())
+    return as_array(objects(entries, (len(parts), *moved.shape[1:])).swapaxes(axis, 0))
 
 
-def fold(rule: Callable[[Any, Any], Any], entries: list[Any]) -> Any:
-    """Reduce short lists in order, as NumPy does, and long ones in halves, to stay shallow."""
-    if len(entries) <= 8:
-        return functools.reduce(rule, entries)
-    half = len(entries) // 2
-    return rule(fold(rule, entries[:half]), fold(rule, entries[half:]))
+_METHODS: dict[str, Callable[..., Any]] = {
+    "reduce": _reduce,
+    "accumulate": _accumulate,
+    "outer": _outer,
+    "at": _at,
+    "reduceat": _reduceat,
+}
 
 
-def _reduce(ufunc: np.ufunc, array: Any, axis: Any = 0, keepdims: bool = False, **rest: Any) -> Any:
-    if rest.get("where", True) is not True or rest.get("out") is not None:
-        refuse(f"where= and out= are not traced in a reduction with {ufunc.__name__}")
-    array = np.asarray(as_array(array))
-    if axis is None or not array.ndim:
-        axis = tuple(range(array.ndim))
-    axes = np.lib.array_utils.normalize_axis_tuple(axis, array.ndim)
-    kept = [k for k in range(array.ndim) if k not in axes]
-    moved = array.transpose(*kept, *axes) if array.ndim else array
-    result = np.empty(moved.shape[: len(kept)], object)
-    start = [rest["initial"]] if isinstance(rest.get("initial"), float | int | Sym) else []
-    kind = {"add": FLOAT, "multiply": FLOAT, "logical_and": BOOL, "logical_or": BOOL}
-    for index in np.ndindex(result.shape):
-        entries = start + moved[(*index, ...)].ravel().tolist()
-        if ufunc.__name__ in kind:
-            entries = [convert(x, kind[ufunc.__name__]) for x in entries or [ufunc.identity]]
-        result[index] = fold(UFUNCS[ufunc], entries)
-    if keepdims:
-        result = np.expand_dims(result, axes)
-    return result.view(SymArray) if result.ndim else result[()]
-
-
-def _matmul(a: Any, b: Any) -> Any:
-    a, b = as_array(a), as_array(b)
-    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
-        raise ValueError(f"matmul: shapes {a.shape} and {b.shape} do not fit")
-    if b.ndim == 1:
-        return _reduce(np.add, a * b, -1)
-    if a.ndim == 1:
-        return _reduce(np.add, a[:, None] * b, -2)
-    return _reduce(np.add, a[..., None] * b[..., None, :, :], -2)
+def _with_dtype(method: str, inputs: tuple[Any, ...], dtype: Any) -> tuple[Any, ...]:
+    if dtype_kind(dtype) == BOOL:
+        return inputs  # NumPy allows it on comparisons and logic, where it changes nothing
+    count = len(inputs) if method in ("__call__", "outer") else 1
+    return (*(traced_array(x, dtype) for x in inputs[:count]), *inputs[count:])
 
 
 def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-    name = ufunc.__name__
-    if method == "reduce" and ufunc in UFUNCS:
-        return _reduce(ufunc, *inputs, **options)
-    out = options.pop("out", None)
-    if method != "__call__" or options:
-        refuse(f"{name}.{method} is not traced with these arguments")
-    if ufunc is np.matmul:
-        result = _matmul(*inputs)
+    simple = method == "__call__" and not options
+    if simple and ufunc in UFUNCS and _SCALARS.issuperset(map(type, inputs)):
+        return UFUNCS[ufunc](*inputs)
+    if Selection in map(type, inputs):
+        return NotImplemented
+    if simple:
+        return _call(ufunc, *inputs)
+    out, dtype = options.pop("out", None), options.pop("dtype", None)
+    for name in ("casting", "order", "subok"):
+        options.pop(name, None)
+    if dtype is not None:
+        if np.dtype(dtype) == bool and ufunc is np.add:
+            ufunc = np.logical_or
+        inputs = _with_dtype(method, inputs, dtype)
+    mask = True if method == "reduce" else options.pop("where", True)
+    if method == "__call__":
+        result = _call(ufunc, *inputs, **options)
     elif ufunc in UFUNCS:
-        result = elementwise(UFUNCS[ufunc], *inputs)
-    elif not is_traced(inputs):
-        result = ufunc(*(np.asarray(x, np.float64) for x in inputs))
+        result = _METHODS[method](ufunc, *inputs, **options)
     else:
-        refuse(f"{name} is not traced", "Write it with elementary functions, or use np.interp.")
+        result = evaluate_now(getattr(ufunc, method), inputs, options, f"{ufunc.__name__}.{method}")
     if out is None:
+        if mask is not True:
+            refuse("where= without out= leaves entries unset", "Pass out= too, or use np.where.")
         return result
-    if np.asarray(out[0]).dtype != object:
-        refuse("a traced value was stored in an array of floats", "Write x = x + ..., not x += ...")
-    out[0][...] = result
-    return out[0]
+    if ufunc.nout == 1:
+        return store(out[0], result, mask)
+    return tuple(r if o is None else store(o, r, mask) for o, r in zip(out, result, strict=True))
 
 
 HOOKS["ufunc"] = dispatch

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import numbers
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -25,9 +26,27 @@ def _operator(ufunc: np.ufunc, *, reflected: bool = False) -> Callable[[Any, Any
         operands = (other, self) if reflected else (self, other)
         if type(other) is Sym or type(other) in _SCALARS:
             return UFUNCS[ufunc](*operands)
-        return HOOKS["ufunc"](ufunc, "__call__", *operands)
+        if isinstance(other, list | tuple):
+            # As with NumPy's scalars, ``n * [x]`` repeats the list.
+            return NotImplemented if ufunc is np.multiply else ufunc(*operands)
+        if isinstance(other, np.ndarray | numbers.Number):
+            return HOOKS["ufunc"](ufunc, "__call__", *operands)
+        return ufunc(*operands) if getattr(other, "__array_ufunc__", None) else NotImplemented
 
     return method
+
+
+def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that is NumPy's function of the same name."""
+
+    def method(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return function(self, *args, **kwargs)
+
+    return method
+
+
+def _unboxed(value: Any) -> Any:
+    return value[()] if type(value) is SymArray and not value.ndim else value
 
 
 def _array_function(self: Any, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -80,6 +99,7 @@ class Sym:
     __floordiv__ = _operator(np.floor_divide)
     __rfloordiv__ = _operator(np.floor_divide, reflected=True)
     __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, reflected=True)
+    __divmod__, __rdivmod__ = _operator(np.divmod), _operator(np.divmod, reflected=True)
     __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
     __and__, __rand__ = _operator(np.bitwise_and), _operator(np.bitwise_and, reflected=True)
     __or__, __ror__ = _operator(np.bitwise_or), _operator(np.bitwise_or, reflected=True)
@@ -101,6 +121,27 @@ class Sym:
     def __invert__(self) -> Any:
         return UFUNCS[np.invert](self)
 
+    def __floor__(self) -> Any:
+        return HOOKS["int"](UFUNCS[np.floor](self))
+
+    def __ceil__(self) -> Any:
+        return HOOKS["int"](UFUNCS[np.ceil](self))
+
+    def __trunc__(self) -> Any:
+        return HOOKS["int"](self)
+
+    def __round__(self, ndigits: int | None = None) -> Any:
+        if ndigits is None:
+            return HOOKS["int"](UFUNCS[np.rint](self))
+        return FUNCTIONS[np.round](self, ndigits)
+
+    def is_integer(self) -> Any:
+        return self - UFUNCS[np.floor](self) == 0
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype({BOOL: np.bool_, BITS: np.uint64}.get(self.kind, np.float64))
+
     def __bool__(self) -> bool:
         decide = active().decide
         if decide is None:
@@ -112,6 +153,9 @@ class Sym:
             "a traced value was handed to code that needs a plain float",
             "Write this part with NumPy's functions, or tabulate it and use np.interp.",
         )
+
+    def __int__(self) -> int:
+        return int(HOOKS["value"](self)) if self.uniform else self.__index__()
 
     def __index__(self) -> int:
         if not self.uniform:
@@ -133,9 +177,16 @@ class Sym:
     __iter__ = None
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not hasattr(np.float64, name):
-            raise AttributeError(f"a scalar has no attribute {name!r}")
-        return getattr(as_array(self), name)
+        if not name.startswith("_"):
+            if hasattr(np.float64, name):
+                found = getattr(as_array(self), name)
+                if callable(found):
+                    return lambda *args, **kwargs: _unboxed(found(*args, **kwargs))
+                return _unboxed(found)
+            # On a plain array of objects, `np.exp` calls each entry's ``exp``.
+            if isinstance(ufunc := vars(np).get(name), np.ufunc):
+                return lambda *others: ufunc(self, *others)
+        raise AttributeError(f"a scalar has no attribute {name!r}")
 
     def __copy__(self) -> Sym:
         return self
@@ -150,16 +201,57 @@ class Sym:
         return repr(self)
 
 
+numbers.Real.register(Sym)
+
+
 class SymArray(np.ndarray[Any, Any]):
-    """An object array of `Sym` and plain numbers, on which NumPy's functions build a graph."""
+    """An object array of `Sym` and plain numbers, on which NumPy's functions build a graph.
+
+    Its entries are all of one kind, which stands for the dtype.
+    """
 
     __array_ufunc__ = _array_ufunc  # type: ignore[assignment]
     __array_function__ = _array_function  # type: ignore[assignment]
+    __array_priority__ = 1.0  # so that ``plain.dot(traced)`` is a `SymArray`
 
     def __getitem__(self, index: Any) -> Any:
         if type(index) is int or type(index) is slice:
-            return super().__getitem__(index)
-        return HOOKS["getitem"](self, index)
+            found = _get_entry(self, index)
+        else:
+            found = HOOKS["getitem"](self, index)
+        # Python's own numbers raise on 1/0, and have ~True == -2.
+        kind = type(found)
+        return np.float64(found) if kind is float else np.bool_(found) if kind is bool else found
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        HOOKS["setitem"](self, index, value)
+
+    # NumPy's own methods would test entries with ``if``, or turn them into floats.
+    argmax, argmin, argsort = _method(np.argmax), _method(np.argmin), _method(np.argsort)
+    mean, std, var = _method(np.mean), _method(np.std), _method(np.var)
+    cumprod, cumsum, trace = _method(np.cumprod), _method(np.cumsum), _method(np.trace)
+    all, any, nonzero = _method(np.all), _method(np.any), _method(np.nonzero)
+    choose, put, take = _method(np.choose), _method(np.put), _method(np.take)
+    dot, round, searchsorted = _method(np.dot), _method(np.round), _method(np.searchsorted)
+
+    def astype(self, dtype: Any, *args: Any, copy: Any = True, **kwargs: Any) -> Any:
+        result = HOOKS["array"](self, dtype)
+        return result.copy() if copy and result is self else result
+
+    def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Any:  # type: ignore[override]
+        return np.clip(self, min, max, out=out)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def sort(self, *args: Any, **kwargs: Any) -> None:
+        self[...] = np.sort(self, *args, **kwargs)
+
+    def tobytes(self, order: Any = "C") -> NoReturn:
+        refuse("the bytes of a traced array were read", "Remove the cache from this function.")
+
+
+_get_entry = np.ndarray.__getitem__
 
 
 def as_array(value: Any) -> Any:

@@ -1,0 +1,200 @@
+"""The functions of `scipy.special` that can be written accurately from the primitives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .graph import select
+from .numpy_scalars import formula
+from .numpy_values import floats, implements
+from .symbols import FUNCTIONS, UFUNCS
+
+_ROOT_HALF = math.sqrt(0.5)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+# Stirling's series is good to rounding from here on. Its terms are B_2k / (2k (2k - 1) x^(2k - 1)).
+_STIRLING_FROM = 10
+_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+
+
+def _series(x: Any, coefficients: Sequence[float]) -> Any:
+    total: Any = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+@formula(special.logit)
+def _logit(p: Any) -> Any:
+    s = 2 * (p - 0.5)
+    return select((p < 0.3) | (p > 0.65), np.log(p / (1 - p)), np.log1p(s) - np.log1p(-s))
+
+
+@formula(special.log_expit)
+def _log_expit(x: Any) -> Any:
+    return select(x < 0, x, 0.0) - np.log1p(np.exp(select(x < 0, x, -x)))
+
+
+@formula(special.exprel)
+def _exprel(x: Any) -> Any:
+    # The series near zero keeps the derivative from cancelling.
+    series = _series(x, [1 / math.factorial(k) for k in range(1, 9)])
+    return select(abs(x) < 0.02, series, select(x == np.inf, x, np.expm1(x) / x))
+
+
+def _times_log(x: Any, y: Any, log: Any) -> Any:
+    product = x * log
+    return select((x == 0) & np.isnan(product) & ~np.isnan(y), 0.0, product)
+
+
+@formula(special.entr)
+def _entr(x: Any) -> Any:
+    return select(x < 0, -np.inf, -_times_log(x, x, np.log(x)))
+
+
+@formula(special.rel_entr)
+def _rel_entr(x: Any, y: Any) -> Any:
+    ratio = x / y
+    far = select((ratio > 1e-300) & (ratio < np.inf), np.log(ratio), np.log(x) - np.log(y))
+    inside = x * select((ratio > 0.5) & (ratio < 2), np.log1p((x - y) / y), far)
+    edge = select(np.isnan(x) | np.isnan(y), np.nan, select((x == 0) & (y >= 0), 0.0, np.inf))
+    return select((x > 0) & (y > 0), inside, edge)
+
+
+@formula(special.huber)
+def _huber(delta: Any, r: Any) -> Any:
+    return select(
+        delta < 0, np.inf, select(abs(r) <= delta, r * r / 2, delta * (abs(r) - delta / 2))
+    )
+
+
+def _box_cox(log: Any, power: Any) -> Any:
+    return select(abs(power) < 1e-19, log, np.expm1(power * log) / power)
+
+
+def _mills_series(x: Any) -> Any:
+    """sqrt(pi) x erfcx(x), for x of 10 or more."""
+    return _series(-0.5 / (x * x), [float(math.prod(range(1, 2 * k, 2))) for k in range(13)])
+
+
+@formula(special.erfcx)
+def _erfcx(x: Any) -> Any:
+    # The leading part of x has an exact square, whose rounding exp would otherwise magnify.
+    head = np.trunc(x * 4096) / 4096
+    near = np.exp(head * head) * np.exp((x - head) * (x + head)) * special.erfc(x)
+    return select(x >= 10, _mills_series(x) / x / math.sqrt(math.pi), select(x < -27, np.inf, near))
+
+
+@formula(special.log_ndtr)
+def _log_ndtr(x: Any) -> Any:
+    z = x * _ROOT_HALF
+    tail = special.erfc(abs(z)) / 2
+    far = np.log(_mills_series(z) / -x) - z * z - _LOG_ROOT_TWO_PI
+    upper = np.log1p(-special.erfc(z) / 2)
+    return select(z < -10, far, select(z < 0, np.log(tail), upper))
+
+
+@formula(special.ndtri)
+def _ndtri(p: Any) -> Any:
+    """Newton's method on log Φ, from a start that is right to leading order in the tail."""
+    tail = select(p < 0.5, p, 1 - p)
+    target = np.log(tail)
+    s = -2 * np.log(2 * tail)
+    x = -np.sqrt(abs(s - np.log1p(s * math.pi / 2) * s / (2 + s))) * s / (0.25 + s)
+    for _ in range(5):
+        log_cdf = _log_ndtr(x)
+        x = x - (log_cdf - target) * np.exp(log_cdf + x * x / 2 + _LOG_ROOT_TWO_PI)
+    x = select(p < 0.5, x, -x)
+    # Near the middle a last step on erf restores the relative accuracy.
+    gap = special.erf(x * _ROOT_HALF) / 2 - (p - 0.5)
+    x = select(tail > 0.25, x - gap * np.exp(x * x / 2 + _LOG_ROOT_TWO_PI), x)
+    return select(
+        p == 0,
+        -np.inf,
+        select(p == 1, np.inf, select(p == 0.5, (p - 0.5) * math.sqrt(2 * math.pi), x)),
+    )
+
+
+def _raised(x: Any) -> tuple[Any, Any]:
+    """For positive x, a z in Stirling's range and Γ(z)/Γ(x)."""
+    small = x < _STIRLING_FROM
+    rising = math.prod((x + k for k in range(1, _STIRLING_FROM)), start=x)
+    return select(small, x + _STIRLING_FROM, x), select(small, rising, 1.0)
+
+
+def _stirling_rest(z: Any) -> Any:
+    return _series(1 / (z * z), _STIRLING) / z + _LOG_ROOT_TWO_PI
+
+
+def _sin_pi(x: Any) -> Any:
+    nearest = np.rint(x)
+    sine = np.sin(math.pi * (x - nearest))
+    return select(np.floor(nearest / 2) == nearest / 2, sine, -sine)
+
+
+@formula(special.gammaln)
+def _gammaln(x: Any) -> Any:
+    z, rising = _raised(abs(x))
+    positive = (z - 0.5) * (np.log(z) - 1) - 0.5 + _stirling_rest(z) - np.log(rising)
+    reflected = math.log(math.pi) - np.log(abs(_sin_pi(x))) - np.log(-x) - positive
+    pole = (x <= 0) & (x == np.floor(x))
+    return select(np.isinf(x), x, select(pole, np.inf, select(x < 0, reflected, positive)))
+
+
+@formula(special.gamma)
+def _gamma(x: Any) -> Any:
+    z, rising = _raised(abs(x))
+    root = z ** (z / 2 - 0.25)  # in two halves, since the whole power overflows first
+    positive = select(
+        z > 172, np.inf, root * np.exp(-z) * np.exp(_stirling_rest(z)) * root / rising
+    )
+    reflected = select(x == np.floor(x), np.nan, -math.pi / (x * positive * _sin_pi(x)))
+    return select(abs(x) < 1e-17, 1 / x, select(x < 0, reflected, positive))
+
+
+formula(special.expit)(lambda x: 1 / (1 + np.exp(-x)))
+formula(special.ndtr)(lambda x: special.erfc(x * -_ROOT_HALF) / 2)
+formula(special.xlogy)(lambda x, y: _times_log(x, y, np.log(y)))
+formula(special.xlog1py)(lambda x, y: _times_log(x, y, np.log1p(y)))
+formula(special.cosm1)(lambda x: -2 * np.sin(x / 2) ** 2)
+formula(special.exp10)(lambda x: 10.0**x)
+formula(special.boxcox)(lambda x, power: _box_cox(np.log(x), power))
+formula(special.boxcox1p)(lambda x, power: _box_cox(np.log1p(x), power))
+for _name in ("log1p", "expm1", "exp2", "cbrt"):
+    UFUNCS[getattr(special, _name)] = UFUNCS[getattr(np, _name)]
+
+
+def _shift(a: Any, axis: Any) -> Any:
+    """The largest entry, or zero if that is not finite."""
+    top = np.max(a, axis, keepdims=True)
+    return np.where(np.isfinite(top), top, 0.0)
+
+
+@implements(special.logsumexp)
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+    a = floats(a)
+    if b is not None:
+        a = floats(np.where(floats(b) == 0, -np.inf, a))
+    top = _shift(a, axis)
+    terms = np.exp(a - top) if b is None else np.exp(a - top) * b
+    return np.log(np.sum(terms, axis, keepdims=keepdims)) + np.sum(top, axis, keepdims=keepdims)
+
+
+@implements(special.softmax)
+def _softmax(x: Any, axis: Any = None) -> Any:
+    terms = np.exp(floats(x) - np.max(floats(x), axis, keepdims=True))
+    return terms / np.sum(terms, axis, keepdims=True)
+
+
+@implements(special.log_softmax)
+def _log_softmax(x: Any, axis: Any = None) -> Any:
+    shifted = floats(x) - _shift(floats(x), axis)
+    return shifted - np.log(np.sum(np.exp(shifted), axis, keepdims=True))
+
+
+FUNCTIONS[special.softplus] = lambda x: np.logaddexp(0.0, floats(x))
