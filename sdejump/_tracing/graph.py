@@ -89,7 +89,14 @@ def apply(op: str, *operands: Any) -> Any:
             return evaluate(*args)
     if (fold := _FOLDS.get(op)) and (folded := fold(*args)) is not None:
         return folded
+    if op in ROUTINES and active().expanding:
+        return ROUTINES[op].expand(*(a if type(a) is Sym else _opaque(a) for a in args))
     return node(op, result, tuple(args), None, op in _KEEP_FINITE and all(map(is_finite, args)))
+
+
+def _opaque(constant: float) -> Sym:
+    """A constant as a node, for a routine that expects nodes."""
+    return node("as_float", FLOAT, (int(np.float64(constant).view(np.uint64)),))
 
 
 def common_kind(a: Any, b: Any) -> str:
@@ -176,7 +183,7 @@ def routine(operands: str, results: str) -> Callable[[Callable[..., Any]], Calla
 
         @functools.wraps(function)
         def wrapper(*args: Any) -> Any:
-            if Sym not in map(type, args):
+            if Sym not in map(type, args) or active().expanding:
                 return function(*args)
             whole = call(name, *args)
             return tuple(item(whole, k, finite=True) for k in range(len(results)))

@@ -43,9 +43,10 @@ class Cell:
 
 
 class Trace:
-    """What the symbolic runs for one solve share."""
+    """What the symbolic runs for one solve share. With `expanding`, routines are spelt out."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, expanding: bool = False) -> None:
+        self.expanding = expanding
         self.nodes: dict[tuple[Any, ...], Any] = {}
         self.calls: dict[tuple[Any, ...], Any] = {}
         self.cells: list[Cell] = []

@@ -1,0 +1,1 @@
+"""Running a one-path program over many paths. Nothing here knows the mathematics of SDEs."""
