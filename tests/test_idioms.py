@@ -41,11 +41,14 @@ np.minimum(y, z); np.maximum(0, y); np.maximum(np.nan, y); np.maximum(y > 0, y >
 np.logaddexp(x, y); np.logaddexp2(x, y); np.deg2rad(y); np.degrees(y); np.modf(y); np.divmod(y, z)
 np.ldexp(y, k); np.hypot(x, y); np.arctan2(x, y); np.copysign(x, y); np.fmod(y, z); np.fix(y)
 np.round(y); np.round(y, 2); y.round(1); np.around(30 * y, -1); round(x, 1); x.round(); np.angle(y)
-np.floor(y); np.isnan(y); np.isinf(y); np.isfinite(y); np.isposinf(y); np.isneginf(y); x.is_integer()
-(y > 0) + (y > 1); (y > 0) * 1 + (y > 1); ~(y > 0) | (y == 1); (y > 0) ^ (x < z); abs(y > 0) + (y > 1)
+np.floor(y); np.isnan(y); np.isinf(y); np.isfinite(y); np.isposinf(y); np.isneginf(y)
+x.is_integer()
+(y > 0) + (y > 1); (y > 0) * 1 + (y > 1); ~(y > 0) | (y == 1); (y > 0) ^ (x < z)
+abs(y > 0) + (y > 1)
 np.logical_and(y, x); np.logical_not(y); (y > 0).astype(float) + (y > 1); y.astype(bool); y != z
 np.clip(np.nan_to_num(y), -9, 9).astype(int); x.astype(float); x.item(); x.real; y.real; y.imag; x.T
-x + [1, 2]; [x, 1] + y[:2]; np.add([x, 1], (2, z)); x == None; np.ndim(x); np.shape(y); np.size(M, 0)
+x + [1, 2]; [x, 1] + y[:2]; np.add([x, 1], (2, z)); x == None; np.ndim(x); np.shape(y)
+np.size(M, 0)
 np.isscalar(x); x.dtype == float; np.iscomplexobj(y); np.result_type(y, 1) == float; len(y); x[None]
 np.add.reduce(M); np.subtract.reduce(y); np.maximum.accumulate(y); np.multiply.outer(y, [1, 2])
 np.subtract.outer(y, y); np.add.reduceat(y, [0, 3, 1]); np.add(y, 1, dtype=float); y.sum(initial=1)
@@ -54,7 +57,8 @@ np.sum(y, where=y > 0); np.max(y, where=y < 1, initial=-3); M.sum(axis=1, keepdi
 np.sum(y > 0); np.sum(y[:0]); M.prod(0); y.max(); M.min(axis=-1); np.ptp(y); np.max([x, z] + y[2:])
 y.mean(); M.mean(0); (y > 0).mean(); y.std(); M.var(1, ddof=1); np.mean(y, where=y > 0); np.sum(x)
 np.average(y, weights=[1, 2, 3, 4]); np.average(M, 1, [1, 3]); np.median(y); np.median(y[:3])
-np.nansum(y); np.nanmean(y); np.nanmax(y); np.nanstd(y); np.count_nonzero(y); y.any(); (M > 0).all(0)
+np.nansum(y); np.nanmean(y); np.nanmax(y); np.nanstd(y); np.count_nonzero(y); y.any()
+(M > 0).all(0)
 y.cumsum(); np.cumprod(M, 1); np.cumsum(y > 0); np.diff(y); np.diff(y, 2); np.diff(M, axis=0)
 np.diff(y, prepend=0, append=x); np.diff(y > 0); np.ediff1d(y, to_begin=1); np.trapezoid(y, dx=0.1)
 np.trapezoid(y, [0, 1, 3, 4]); np.gradient(y); np.gradient(y, 0.1, edge_order=2); np.gradient(M)
@@ -73,18 +77,21 @@ np.insert(y, 1, x); np.delete(y, 1); np.block([[M, M], [np.eye(2), M]]); np.roll
 np.tile(y, 2); np.repeat(y, 2); y.reshape(2, 2).T.ravel(); np.split(y, 2); np.atleast_2d(x)
 np.pad(y, 1); np.pad(y, (1, 2), constant_values=(3, x)); np.pad(y, 2, "wrap"); np.pad(M, 1, "edge")
 np.diag(y); np.diag(M); np.diag(y, 1); np.tril(M); np.meshgrid(y, [1, 2]); np.broadcast_to(x, 3)
-np.zeros_like(y) + 1; np.ones_like(x); np.full_like(y, x); np.full_like(y, 2.5, dtype=int); np.copy(y)
+np.zeros_like(y) + 1; np.ones_like(x); np.full_like(y, x); np.full_like(y, 2.5, dtype=int)
+np.copy(y)
 1 / np.zeros_like(y)[0]; np.exp(np.ones_like(y)); np.apply_along_axis(np.cumsum, 0, M); y.tolist()
 A @ y; y @ A; A.dot(y); y.dot(y); np.dot(y, 2); M @ M; np.dot(CUBE, np.append(y, 1)); np.inner(M, M)
 BANDED @ y; BANDED @ np.exp(y); np.exp(y) @ BANDED.T; y @ CUBE; np.vdot(M, M); np.vecdot(M, y[:2])
-np.outer(y, y); np.outer(x, y); np.kron(M, np.eye(2)); np.cross(y[:3], y[1:]); M.trace(); np.vander(y)
+np.outer(y, y); np.outer(x, y); np.kron(M, np.eye(2)); np.cross(y[:3], y[1:]); M.trace()
+np.vander(y)
 np.einsum("ij,j->i", A, y); np.einsum("i,i", y, y); np.einsum("ii", M); np.einsum("i,j,ij", y, y, A)
 np.tensordot(CUBE, y, (1, 0)); np.tensordot(M, M); la.matrix_power(M, 3); (y > 0) @ (y > 1)
 np.convolve(y, [1, -2, 3]); np.convolve(y, [1, 2], "same"); np.convolve(y, [1, 2], "valid")
 np.convolve(y, SIX[0], "same"); np.correlate(y, SIX[0], "same"); np.correlate(y, SIX[0], "full")
 np.correlate(y, [1, 2], "same"); np.correlate(y, [1, 2, 3]); la.multi_dot([A, A, y])
 la.norm(y); la.norm(x); la.norm(y[:1]); la.norm(y, 1); la.norm(y, np.inf); la.norm(y, 3); la.norm(M)
-la.norm(y, 0); la.norm(M, 1); la.norm(M, -np.inf); la.norm(M, axis=1); la.norm(M, "fro", keepdims=True)
+la.norm(y, 0); la.norm(M, 1); la.norm(M, -np.inf); la.norm(M, axis=1)
+la.norm(M, "fro", keepdims=True)
 y[[0, 2]]; y[::-1]; M[0, 1]; M[:, None]; y[np.array([True, False, True, True])]; y[k]; M[k]; M[k, 0]
 M[:, k]; M[k, k]; M[..., k]; y[[k, 0, k + 1]]; M[[0, 1], k]; M[None, k]; np.take(y, k); M.take(k, 1)
 np.take(y, 3 * k, mode="wrap"); np.take(y, [3 * k, 1] + 0 * k, mode="clip"); (y > 0)[k] + (x > 0)
@@ -96,9 +103,10 @@ np.interp(y, [-1, 0, 1, 2], [1, np.inf, np.inf, 2]); np.searchsorted(GRID, y); n
 np.searchsorted(STEPS, y); np.searchsorted(STEPS, y, "right"); np.digitize(y, STEPS[::-1], True)
 special.erf(y); special.erfc(y); special.expit(y); special.logit(y); special.log_expit(y)
 special.ndtr(y); special.log_ndtr(9 * y); special.ndtri(y); special.erfcx(5 * y); special.exprel(y)
-special.xlogy(x, y); special.xlog1py(x, y); special.entr(y); special.rel_entr(x, y); special.log1p(y)
+special.xlogy(x, y); special.xlog1py(x, y); special.entr(y); special.rel_entr(x, y)
+special.log1p(y)
 special.expm1(y); special.cosm1(y); special.exp10(y); special.huber(x, y); special.boxcox(y, 0.5)
-special.gamma(4 * y); special.gammaln(4 * y)
+special.gamma(4 * y); special.gammaln(4 * y); special.digamma(4 * y)
 """
 
 # These have no agreed value at NaN or infinity, or fail there.
@@ -340,16 +348,15 @@ WIDE = np.concatenate([WIDE, np.linspace(-180, 180, 7201), np.linspace(-1, 1, 20
         "exprel",
         "entr",
         "cosm1",
-        "gamma",
-        "gammaln",
+        "digamma",
     ],
 )
 def test_special_functions_over_their_range(name):
     function = getattr(special, name)
     with activate(Trace()):
         graph = Function(function, 0.0, finite=False)
-    # Near their zeros, our gammaln and SciPy's cosm1 are accurate in absolute terms only.
-    atol = {"gammaln": 2e-14, "cosm1": 2e-16}.get(name, 1e-290)
+    # Near their zeros, our digamma and SciPy's cosm1 are accurate in absolute terms only.
+    atol = {"digamma": 2e-14, "cosm1": 2e-16}.get(name, 1e-290)
     np.testing.assert_allclose(graph.interpret([WIDE])[0][0], function(WIDE), 5e-13, atol)
 
 

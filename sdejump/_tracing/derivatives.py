@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from .control import Loop
 from .graph import Group, apply, branch, is_finite, select
@@ -67,6 +68,8 @@ SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "arcsinh": lambda z, x: (1 / np.hypot(x, 1.0),),
     "arccosh": lambda z, x: (1 / np.sqrt((x - 1) * (x + 1)),),
     "arctanh": lambda z, x: (1 / ((1 - x) * (1 + x)),),
+    "gamma": lambda z, x: (z * scipy.special.digamma(x),),
+    "gammaln": lambda z, x: (scipy.special.digamma(x),),
     "erf": lambda z, x: (_ERF_SLOPE * np.exp(-x * x),),
     "erfc": lambda z, x: (-_ERF_SLOPE * np.exp(-x * x),),
 }

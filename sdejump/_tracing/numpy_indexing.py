@@ -245,7 +245,10 @@ def setitem(array: Any, index: Any, value: Any) -> None:
     plain = array.view(np.ndarray)
     parts = [index] if type(index) in _BASIC else _parts(plain, index)
     if not any(map(_is_traced, parts)):
-        plain[tuple(parts)] = _as_stored(plain, value)
+        value = _as_stored(plain, value)
+        if isinstance(value, np.ndarray) and not any(part is ... for part in parts):
+            parts.append(...)  # or an array would be stored as one entry
+        plain[tuple(parts)] = value
     elif masked := _under_mask(plain, parts):
         view, mask = masked
         if type(value) is Selection:

@@ -25,7 +25,7 @@ from .numpy_values import (
     variation,
     wrap,
 )
-from .symbols import FUNCTIONS, Sym
+from .symbols import FUNCTIONS, Sym, SymArray
 from .trace import TooLarge
 
 MAX_FACTORED = 32
@@ -34,6 +34,8 @@ Rows = list[list[Any]]
 
 @implements(np.linalg.norm)
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if type(x) is SymArray and x.size == 1 and ord is None and axis is None and not keepdims:
+        return apply("fabs", x.item())
     x, ord = floats(x), static(ord)
     axes = tuple(range(x.ndim)) if axis is None else axis_tuple(axis, x.ndim)
     if ord is None or (ord, len(axes)) in ((2, 1), ("fro", 2)):

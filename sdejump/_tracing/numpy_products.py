@@ -212,18 +212,20 @@ def _vander(x: Any, N: Any = None, increasing: bool = False) -> Any:
     return x[:, None] ** (powers if increasing else powers[::-1])
 
 
+@implements(np.outer, np.linalg.outer)
 def _outer(a: Any, b: Any) -> Any:
     return as_array(operand(a).reshape(-1, 1)) * operand(b).reshape(1, -1)
 
 
 FUNCTIONS.update(
     {
-        **dict.fromkeys((np.outer, np.linalg.outer), _outer),
-        **{func: _bilinear(func) for func in (np.kron, np.cross, np.linalg.cross)},
+        np.kron: _bilinear(np.kron),
+        np.cross: _bilinear(np.cross),
+        np.linalg.cross: _bilinear(np.linalg.cross),
         np.convolve: _sliding(flip=True),
         np.correlate: _sliding(flip=False),
         np.vdot: lambda a, b: matmul(operand(a).ravel(), operand(b).ravel()),
-        np.linalg.trace: lambda x, offset=0, dtype=None: _trace(x, offset, -2, -1, dtype),
+        np.linalg.trace: functools.partial(_trace, axis1=-2, axis2=-1),
     }
 )
 if hasattr(np, "matvec"):

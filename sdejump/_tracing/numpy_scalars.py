@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +29,7 @@ def formula(*ufuncs: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
             with np.errstate(all="ignore"):
                 return function(*args) if Sym in map(type, args) else ufuncs[0](*args)
 
-        UFUNCS.update(dict.fromkeys(ufuncs, rule))
+        UFUNCS.update(dict.fromkeys(map(inspect.unwrap, ufuncs), rule))  # SciPy may wrap its own
         return rule
 
     return register
@@ -170,6 +171,8 @@ def _ldexp(x: Any, n: Any) -> Any:
     return x * np.exp2(third) * np.exp2(third) * np.exp2(n - 2 * third)
 
 
+formula(np.deg2rad, np.radians)(lambda x: x * (math.pi / 180))
+formula(np.rad2deg, np.degrees)(lambda x: x * (180 / math.pi))
 formula(np.logaddexp)(lambda a, b: _log_of_sum(a, b, np.exp, 1.0))
 formula(np.logaddexp2)(lambda a, b: _log_of_sum(a, b, np.exp2, 1 / math.log(2)))
 
@@ -191,8 +194,6 @@ UFUNCS.update(
         np.sign: _sign,
         np.signbit: lambda x: apply("lt", apply("copysign", 1.0, x), 0.0),
         np.divmod: lambda a, b: (_floor_divide(a, b), _remainder(a, b)),
-        **dict.fromkeys((np.deg2rad, np.radians), functools.partial(apply, "mul", math.pi / 180)),
-        **dict.fromkeys((np.rad2deg, np.degrees), functools.partial(apply, "mul", 180 / math.pi)),
         np.less: less,
         np.greater: _greater,
         np.less_equal: _less_equal,

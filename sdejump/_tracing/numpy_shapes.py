@@ -48,7 +48,7 @@ def _filling(func: Any) -> Callable[..., Any]:
     def rule(a: Any, *args: Any, **kwargs: Any) -> Any:
         a = operand(a)
         result = _call(func, [a], args, kwargs)
-        return as_array(result if result.base is not None else cast(result, array_kind(a)))
+        return as_array(result if np.may_share_memory(result, a) else cast(result, array_kind(a)))
 
     return rule
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -17,9 +18,9 @@ from .symbols import FUNCTIONS, UFUNCS
 _ROOT_HALF = math.sqrt(0.5)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
-# Stirling's series is good to rounding from here on. Its terms are B_2k / (2k (2k - 1) x^(2k - 1)).
-_STIRLING_FROM = 10
-_STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+# The asymptotic series of digamma, with terms B_2k / (2k x^2k), is good to rounding from here on.
+_DIGAMMA_SHIFT = 10
+_DIGAMMA = [1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132, -691 / 32760, 1 / 12]
 
 
 def _series(x: Any, coefficients: Sequence[float]) -> Any:
@@ -120,41 +121,14 @@ def _ndtri(p: Any) -> Any:
     )
 
 
-def _raised(x: Any) -> tuple[Any, Any]:
-    """For positive x, a z in Stirling's range and Γ(z)/Γ(x)."""
-    small = x < _STIRLING_FROM
-    rising = math.prod((x + k for k in range(1, _STIRLING_FROM)), start=x)
-    return select(small, x + _STIRLING_FROM, x), select(small, rising, 1.0)
-
-
-def _stirling_rest(z: Any) -> Any:
-    return _series(1 / (z * z), _STIRLING) / z + _LOG_ROOT_TWO_PI
-
-
-def _sin_pi(x: Any) -> Any:
-    nearest = np.rint(x)
-    sine = np.sin(math.pi * (x - nearest))
-    return select(np.floor(nearest / 2) == nearest / 2, sine, -sine)
-
-
-@formula(special.gammaln)
-def _gammaln(x: Any) -> Any:
-    z, rising = _raised(abs(x))
-    positive = (z - 0.5) * (np.log(z) - 1) - 0.5 + _stirling_rest(z) - np.log(rising)
-    reflected = math.log(math.pi) - np.log(abs(_sin_pi(x))) - np.log(-x) - positive
-    pole = (x <= 0) & (x == np.floor(x))
-    return select(np.isinf(x), x, select(pole, np.inf, select(x < 0, reflected, positive)))
-
-
-@formula(special.gamma)
-def _gamma(x: Any) -> Any:
-    z, rising = _raised(abs(x))
-    root = z ** (z / 2 - 0.25)  # in two halves, since the whole power overflows first
-    positive = select(
-        z > 172, np.inf, root * np.exp(-z) * np.exp(_stirling_rest(z)) * root / rising
-    )
-    reflected = select(x == np.floor(x), np.nan, -math.pi / (x * positive * _sin_pi(x)))
-    return select(abs(x) < 1e-17, 1 / x, select(x < 0, reflected, positive))
+@formula(special.digamma)
+def _digamma(x: Any) -> Any:
+    positive = select(x < 0, 1 - x, x)
+    z = positive + _DIGAMMA_SHIFT
+    value = np.log(z) - 0.5 / z - _series(1 / (z * z), _DIGAMMA) / (z * z)
+    value = value - sum(1 / (positive + k) for k in range(_DIGAMMA_SHIFT - 1, 0, -1)) - 1 / positive
+    part = x - np.rint(x)
+    return select(x < 0, select(part == 0, np.nan, value - math.pi / np.tan(math.pi * part)), value)
 
 
 formula(special.expit)(lambda x: 1 / (1 + np.exp(-x)))
@@ -166,7 +140,7 @@ formula(special.exp10)(lambda x: 10.0**x)
 formula(special.boxcox)(lambda x, power: _box_cox(np.log(x), power))
 formula(special.boxcox1p)(lambda x, power: _box_cox(np.log1p(x), power))
 for _name in ("log1p", "expm1", "exp2", "cbrt"):
-    UFUNCS[getattr(special, _name)] = UFUNCS[getattr(np, _name)]
+    UFUNCS[inspect.unwrap(getattr(special, _name))] = UFUNCS[getattr(np, _name)]
 
 
 def _shift(a: Any, axis: Any) -> Any:

@@ -68,7 +68,7 @@ def _mean(
     a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, where: Any = True
 ) -> Any:
     a = floats(a)
-    total = np.add.reduce(a, axis, dtype, keepdims=keepdims, where=where)
+    total = np.sum(a, axis, dtype, keepdims=keepdims, where=where)
     return np.divide(total, _count(a, axis, keepdims, where))
 
 
@@ -235,8 +235,10 @@ FUNCTIONS.update(
     {
         np.sum: _total(np.add),
         np.prod: _total(np.multiply),
-        **dict.fromkeys((np.max, np.amax), _extreme(np.maximum)),
-        **dict.fromkeys((np.min, np.amin), _extreme(np.minimum)),
+        np.max: _extreme(np.maximum),
+        np.amax: _extreme(np.maximum),
+        np.min: _extreme(np.minimum),
+        np.amin: _extreme(np.minimum),
         np.nanmax: _extreme(np.fmax),
         np.nanmin: _extreme(np.fmin),
         np.any: _extreme(np.logical_or),

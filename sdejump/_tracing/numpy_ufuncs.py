@@ -26,7 +26,7 @@ from .numpy_values import (
     variation,
 )
 from .primitives import BITS, BOOL, FLOAT
-from .symbols import FUNCTIONS, HOOKS, UFUNCS, Sym, as_array, kind_of
+from .symbols import FUNCTIONS, HOOKS, UFUNCS, Sym, SymArray, as_array, kind_of
 from .trace import refuse
 
 __all__ = ["dispatch", "elementwise", "fold", "store"]
@@ -65,6 +65,26 @@ def _call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
     return tuple(elementwise(lambda *x, k=k: rule(*x)[k], *inputs) for k in range(ufunc.nout))
 
 
+def _on_alike(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
+    """A quick way for the usual call, on scalars and traced arrays of one shape; else `None`."""
+    shape, varies = None, False
+    columns: list[Any] = []
+    for x in inputs:
+        if type(x) is SymArray and x.size and x.ndim and shape in (None, x.shape):
+            shape, entries = x.shape, x.ravel().tolist()
+            x = entries[0]
+            columns.append(entries)
+        elif type(x) in _SCALARS:
+            columns.append(itertools.repeat(x))
+        else:
+            return None
+        varies = varies or type(x) is Sym
+    if shape is None or not varies or ufunc.nout > 1:
+        return None
+    entries = list(map(UFUNCS[ufunc], *columns))
+    return np.fromiter(entries, object, len(entries)).reshape(shape).view(SymArray)
+
+
 def _prepared(ufunc: np.ufunc, entries: list[Any]) -> list[Any]:
     """Sums and products count truth values, and logic tests numbers."""
     if ufunc in _LOGICAL:
@@ -78,7 +98,7 @@ def _reduce(
     ufunc: np.ufunc, array: Any, axis: Any = 0, keepdims: bool = False, **options: Any
 ) -> Any:
     initial, mask = options.get("initial"), options.get("where", True)
-    start = [] if initial is None or initial is np._NoValue else [initial]  # type: ignore[attr-defined]
+    start = [] if initial is None or initial is np._NoValue else [initial]
     neutral = start or ([] if ufunc.identity is None else [ufunc.identity])
     if mask is not True:
         if ufunc.identity is None and not (start and ufunc in _ASSOCIATIVE):
@@ -148,6 +168,8 @@ def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     simple = method == "__call__" and not options
     if simple and ufunc in UFUNCS and _SCALARS.issuperset(map(type, inputs)):
         return UFUNCS[ufunc](*inputs)
+    if simple and ufunc in UFUNCS and (result := _on_alike(ufunc, inputs)) is not None:
+        return result
     if Selection in map(type, inputs):
         return NotImplemented
     if simple:

@@ -107,7 +107,7 @@ class Sym:
     __lshift__, __rshift__ = _operator(np.left_shift), _operator(np.right_shift)
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
-    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)  # type: ignore[assignment]
+    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
 
     def __neg__(self) -> Any:
         return UFUNCS[np.negative](self)
@@ -210,13 +210,13 @@ class SymArray(np.ndarray[Any, Any]):
     Its entries are all of one kind, which stands for the dtype.
     """
 
-    __array_ufunc__ = _array_ufunc  # type: ignore[assignment]
-    __array_function__ = _array_function  # type: ignore[assignment]
+    __array_ufunc__ = _array_ufunc
+    __array_function__ = _array_function
     __array_priority__ = 1.0  # so that ``plain.dot(traced)`` is a `SymArray`
 
     def __getitem__(self, index: Any) -> Any:
         if type(index) is int or type(index) is slice:
-            found = _get_entry(self, index)
+            found: Any = _get_entry(self, index)
         else:
             found = HOOKS["getitem"](self, index)
         # Python's own numbers raise on 1/0, and have ~True == -2.
