@@ -15,17 +15,18 @@ from typing import Any, NamedTuple
 from .failures import Failure, fail_with
 from .graph import Group, branch, select
 from .origins import USER, origin_of_file
-from .symbols import Sym
+from .symbols import HOOKS, Sym
 from .trace import Trace, active, refuse
 from .trees import copy_arrays, flatten, unflatten
 
 MAX_RUNS = 1024
 MAX_DEPTH = 128
-MAX_SECONDS = 2  # of this thread's processor time, counted once there are more than a few runs
+MAX_SECONDS = 1.5  # of this thread's processor time, counted once there are more than a few runs
 FEW_RUNS = 16
 _MARK = "_sdejump_on_purpose"
 _CHECK: ContextVar[Callable[[], None] | None] = ContextVar("sdejump_check", default=None)
 NO_VALUE = object()  # the result of a run that raised
+_SETTLE = ContextVar("sdejump_settle", default=False)
 _REMEDY = "Use np.where for choices entry by entry, and sj.ops.while_loop for loops."
 
 
@@ -104,12 +105,21 @@ def raise_where(pred: Any, error: Exception) -> None:
 
 
 @contextlib.contextmanager
-def after_each_run(check: Callable[[], None]) -> Iterator[None]:
-    token = _CHECK.set(check)
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _CHECK.reset(token)
+        variable.reset(token)
+
+
+def after_each_run(check: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    return _setting(_CHECK, check)
+
+
+def settling_parameters(settle: bool) -> contextlib.AbstractContextManager[None]:
+    """Let tests of parameters alone go only the way that they go in this solve."""
+    return _setting(_SETTLE, settle)
 
 
 class _Run:
@@ -123,6 +133,8 @@ class _Run:
     def decide(self, pred: Sym) -> bool:
         if pred.op == "not":
             return not self.decide(pred.args[0])
+        if pred.uniform and _SETTLE.get():
+            return bool(HOOKS["value"](pred))
         if pred.serial not in self.known:
             position = len(self.asked)
             # Refusing from here puts the line of the user's test in the traceback.
@@ -135,11 +147,25 @@ class _Run:
         return self.known[pred.serial]
 
 
-class _Explorer:
-    def __init__(self, trace: Trace, fn: Callable[..., Any], args: tuple[Any, ...]) -> None:
-        self.trace, self.fn, self.args = trace, fn, args
+class Explorer:
+    """Runs `fn` once for each way through it. `join` merges the outcomes on two sides of a test."""
+
+    def __init__(
+        self,
+        trace: Trace,
+        fn: Callable[..., Any],
+        args: tuple[Any, ...],
+        join: Callable[[Sym, Outcome, Outcome, Group | None], Outcome] = merge,
+    ) -> None:
+        self.trace, self.fn, self.args, self.join = trace, fn, args, join
         self.start, self.loops_before = trace.snapshot(), trace.loops
         self.runs, self.began = 0, 0.0
+
+    def everything(self) -> Outcome:
+        try:
+            return self.outcome([])
+        finally:
+            self.trace.restore(self.start)
 
     def outcome(self, script: list[bool]) -> Outcome:
         run = _Run(script, self._objection())
@@ -150,7 +176,7 @@ class _Explorer:
             other = self.outcome([*script, *[True] * (position - len(script)), False])
             # A loop may end only on its own side of a test; all else is cheaper unguarded.
             group = Group() if self.trace.loops > self.loops_before else None
-            result = merge(run.asked[position], result, other, group)
+            result = self.join(run.asked[position], result, other, group)
         return result
 
     def _objection(self) -> str:
@@ -192,10 +218,7 @@ class _Explorer:
 
 def outcome_of(fn: Callable[..., Any], *args: Any) -> Outcome:
     """What `fn` returns and does to the cells, which are left as they were."""
-    explorer = _Explorer(active(), fn, args)
-    outcome = explorer.outcome([])
-    explorer.trace.restore(explorer.start)
-    return outcome
+    return Explorer(active(), fn, args).everything()
 
 
 def adopt(outcome: Outcome) -> Any:

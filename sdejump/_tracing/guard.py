@@ -18,7 +18,7 @@ _REMEDY = "Write this part with NumPy's functions, or pass engine='numpy' to run
 
 
 def explained(error: BaseException, target: Any) -> Untraceable:
-    """A refusal with a place, a cause and a remedy. `target` gives the place if `error` has none."""
+    """A refusal with a place, a cause and a remedy. The place defaults to that of `target`."""
     where = place_of_error(error) or place_of_definition(target)
     if isinstance(error, Untraceable):
         refusal = type(error)(error.cause, error.remedy or _REMEDY, error.where or where)

@@ -17,6 +17,8 @@ ABSENT = object()  # an attribute or a variable that has no value
 class Holder:
     """Something mutable, whose content is read and written as a flat sequence."""
 
+    array: Any = None  # the thing itself, if it is an array
+
     def __init__(
         self, label: str, read: Callable[[], Sequence[Any]], write: Callable[[Any], Any]
     ) -> None:
@@ -37,7 +39,9 @@ def holder_of(value: Any, label: str) -> Holder:
     """The holder for an array, a dict, a list, a deque or a set."""
     if isinstance(value, np.ndarray):
         plain: Any = np.ndarray.view(value, np.ndarray)
-        return Holder(label, plain.copy, lambda content: np.copyto(plain, content))
+        holder = Holder(label, plain.copy, lambda content: np.copyto(plain, content))
+        holder.array = plain
+        return holder
     if isinstance(value, dict):
         kind: Any = collections.OrderedDict if isinstance(value, collections.OrderedDict) else dict
 

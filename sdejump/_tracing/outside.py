@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .rebound_arrays import NumpyCall
 from .trace import refuse
 
 DRAWS = "the code draws random numbers of its own"
@@ -64,7 +65,8 @@ def seeded_only(make: Any) -> Any:
         seed = next(iter((*args, *kwargs.values())), None)
         if seed is None or isinstance(seed, Forbidden):
             refuse(DRAWS, DRAW_REMEDY)
-        return make(*args, **kwargs)
+        made = make(*args, **kwargs)
+        return NumpyCall(made) if isinstance(made, _GENERATORS[:2]) else made
 
     return checked
 

@@ -16,7 +16,7 @@ from .interpreter import interpret, value_of
 from .primitives import FLOAT
 from .symbols import Sym
 from .trace import activate, refuse
-from .trees import flatten, map_leaves
+from .trees import flatten
 
 Answer = list[Any] | BaseException  # the scalars of a result, or what was raised in its place
 _SHAKES = 8
@@ -24,23 +24,39 @@ _EXACT = frozenset({"select", "branch", "carry", "exit", "neg", "fabs", "paramet
 _REMEDY = "Make the result depend on the arguments alone, and keep to arrays of float64."
 
 
-def answer_at(call: Callable[..., Any], probe: tuple[Any, ...], *, sure: bool) -> Answer:
-    """Call the real function. Only at a point that is `sure` to be reached may it raise."""
-    inputs = map_leaves(lambda x: x.copy() if isinstance(x, np.ndarray) else x, probe)
+def answers_at(call: Callable[..., Any], probes: Sequence[Any], *, sure: bool) -> list[Answer]:
+    """Call the real function. Only at points that are `sure` to be reached may it raise."""
+    answers: list[Answer] = []
     with activate(None), taking_notes(), np.errstate(all="ignore"):
-        try:
-            return flatten(call(*inputs))[0]
-        except PathFailure as failure:
-            return failure
-        except Exception as error:
-            if sure:
-                raise
-            return error
+        for probe in probes:
+            try:
+                result = call(*[x.copy() if isinstance(x, np.ndarray) else x for x in probe])
+                answers.append(_scalars([result]))
+            except PathFailure as failure:
+                answers.append(failure)
+            except Exception as error:
+                if sure:
+                    raise
+                answers.append(error)
+    return answers
+
+
+def _scalars(parts: Sequence[Any]) -> list[Any]:
+    """What `flatten` finds, but quick on floats and their arrays."""
+    scalars = []
+    for part in parts:
+        if isinstance(part, float):
+            scalars.append(part)
+        elif type(part) is np.ndarray and part.dtype == np.float64:
+            scalars += part.ravel().tolist()
+        else:
+            scalars += flatten(part)[0]
+    return scalars
 
 
 def check_agreement(graph: Function, probes: Sequence[Any], answers: list[Answer]) -> None:
     """Refuse unless the graph gives these answers at these points, to rounding."""
-    points = [flatten(probe)[0] for probe in probes]
+    points = [_scalars(probe) for probe in probes]
     outputs, (failed, *_) = graph.interpret([np.array(x) for x in zip(*points, strict=True)])
     table = np.empty((len(outputs) + 1, len(points)))
     for row, output in enumerate([*outputs, failed]):
@@ -76,7 +92,7 @@ class _Shaken(dict[int, Any]):
 
 
 def _check_rounding(graph: Function, point: list[Any], got: Any, wanted: Any) -> None:
-    """Allow for as much as rounding can do here, which cancellation may make far more than an ulp."""
+    """Allow for what rounding can do here, which cancellation may make far more than an ulp."""
     values = _Shaken(graph.nodes)
     with np.errstate(all="ignore"):
         for node, value in zip(graph.inputs, point, strict=True):

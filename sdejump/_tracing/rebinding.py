@@ -21,7 +21,16 @@ import numpy as np
 
 from . import rebound_arrays, rebound_scalars
 from .ledger import ABSENT, Holder, Ledger, holder_of, holder_of_cell
-from .origins import LIBRARY, OWN, USER, is_users, origin_of_class, origin_of_file, origin_of_module
+from .origins import (
+    LIBRARY,
+    OWN,
+    USER,
+    is_users,
+    origin_of_class,
+    origin_of_file,
+    origin_of_module,
+    place_of_definition,
+)
 from .outside import SEEDABLE, Forbidden, Outside, objection_to, seeded_only
 from .rebound_arrays import MAX_SYMBOLIC, Dict, List, NumpyCall, Plain, Sparse, Tuple
 from .rebound_objects import (
@@ -33,12 +42,22 @@ from .rebound_objects import (
     set_fields,
     slots_of,
 )
+from .rejoining import joined
+from .rewriting import ITEM, JOINED
 from .symbols import Sym, SymArray, is_traced
-from .trace import Trace, active
+from .trace import Trace, Untraceable, active
 
 T = TypeVar("T")
 
 _UNCHANGING = ATOMS | {Sym, np.float64, np.int64, np.bool_, type(...), type(NotImplemented)}
+_CONSTANTS = (
+    np.generic,
+    np.dtype,
+    types.UnionType,
+    types.WrapperDescriptorType,
+    types.MethodDescriptorType,
+    types.MemberDescriptorType,
+)
 _REPLACEMENTS = rebound_scalars.REPLACEMENTS | rebound_arrays.REPLACEMENTS | {id(super): Super}
 _PURE_MODULES = frozenset({"builtins", "math", "operator", "_operator", "itertools", "_functools"})
 _UNPREDICTABLE_BUILTINS = frozenset({"id", "hash", "exec", "__import__"})
@@ -60,6 +79,10 @@ class Namespace(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         value = self.real.get(name, ABSENT)
         if value is ABSENT:
+            if name == JOINED:
+                return functools.partial(joined, self.rebind)
+            if name == ITEM:
+                return rebound_arrays.item
             value = vars(builtins)[name]
         return value if type(value) in _UNCHANGING else self.rebind(value, f"`{name}`")
 
@@ -128,7 +151,7 @@ class Rebinder:
         return stand_in
 
     def run_code(self, rewrite: Callable[[Any], types.CodeType] | None) -> None:
-        """Let each copy run `rewrite(original)` from now on, or with `None`, its original's code."""
+        """Let each copy run `rewrite(original)` from now on, or with `None`, its own code."""
         if rewrite is not self._rewrite:
             self._rewrite = rewrite
             for real, function in self._functions:
@@ -174,9 +197,11 @@ class Rebinder:
                 unfilled.append((f"`{name}`", cell, self.remember(cell, types.CellType())))
             cells.append(cell if name == "__class__" else self._made[id(cell)][1])
         scope = self.namespace(real.__globals__) if is_users(real) else real.__globals__
-        code = self._rewrite(real) if self._rewrite else code
         function = types.FunctionType(code, scope, real.__name__, None, tuple(cells))
-        self._functions.append((real, self.remember(real, function)))
+        self.remember(real, function)
+        if is_users(real):
+            self._functions.append((real, function))
+            function.__code__ = self._rewrite(real) if self._rewrite else code
         for label, cell, twin in unfilled:
             if (content := holder_of_cell(cell, label).initial[0]) is not ABSENT:
                 twin.cell_contents = self(content, label)
@@ -245,7 +270,7 @@ class Rebinder:
         origin = origin_of_class(type(value))
         if origin == OWN:
             return self._built_in(value)
-        if isinstance(value, np.generic | np.dtype):
+        if isinstance(value, _CONSTANTS):
             return value
         if origin == USER and not isinstance(value, enum.Enum):
             try:
@@ -352,11 +377,15 @@ _CONTAINERS = frozenset(
 
 
 def _forbid_catching(real: Any) -> Callable[..., Any]:
-    forbidden = Forbidden(
-        f"{real.__name__} catches an error of arithmetic, which compiled code does not raise",
-        "Test for the case with `if`.",
-    )
-    return lambda *args, **kwargs: forbidden()
+    def forbidden(*args: Any, **kwargs: Any) -> Any:
+        refusal = active().refusal = Untraceable(
+            f"{real.__name__} catches an error of arithmetic, which compiled code does not raise",
+            "Test for the case with `if`.",
+            place_of_definition(real),
+        )
+        raise refusal
+
+    return forbidden
 
 
 def shared(trace: Trace, key: str, make: Callable[[], T]) -> T:

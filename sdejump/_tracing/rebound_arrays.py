@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from .branching import explore, on_purpose
-from .graph import convert
-from .primitives import BOOL, FLOAT
+from .numpy_values import traced_array
 from .rebound_scalars import REAL, stand_in_type
-from .symbols import HOOKS, Sym, SymArray, as_array, entries_of, is_traced, kind_of
+from .symbols import FUNCTIONS, HOOKS, Sym, SymArray, as_array, entries_of, is_traced
 from .trace import TooLarge, refuse
 
 MAX_SYMBOLIC = 1024  # a larger array of constants is taken for a table, and stays one of floats
@@ -31,10 +30,7 @@ class Plain(np.ndarray[Any, Any]):
     _sdejump_real_ = np.ndarray
 
     def __getitem__(self, index: Any) -> Any:
-        base = self.view(np.ndarray)
-        if is_traced(index):
-            return HOOKS["getitem"](base, index)
-        return adapted(base[_as_index(index)], (self,))
+        return adapted(HOOKS["getitem"](self.view(np.ndarray), _bare(index)), (self,))
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if self.dtype == np.float64 and is_traced(value):
@@ -44,7 +40,7 @@ class Plain(np.ndarray[Any, Any]):
                 "a traced value was stored in an array of integers, which drops its fraction",
                 "Make the array one of floats, as in np.array([0.0, 0.0]).",
             )
-        self.view(np.ndarray)[_as_index(index)] = value
+        self.view(np.ndarray)[concrete(index)] = concrete(value)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         out = options.get("out")
@@ -75,19 +71,12 @@ def _bare(value: Any) -> Any:
     return type(value)(map(_bare, value)) if type(value) in (list, tuple) else value
 
 
-def _as_index(index: Any) -> Any:
-    if type(index) is SymArray:
-        return np.array(entries_of(index)).reshape(index.shape)
-    return tuple(map(_as_index, index)) if type(index) is tuple else index
-
-
 def symbolic(array: Any) -> Any:
-    """A copy of an array of floats. Its entries are NumPy's, which divide by zero as NumPy does."""
-    return np.fromiter(array.flat, object, array.size).reshape(array.shape).view(SymArray)
+    return array.astype(object).view(SymArray)
 
 
 def adapted(result: Any, sources: Any = (), limit: int = MAX_SYMBOLIC) -> Any:
-    """What a library returned, in a form that takes traced values. Views of `sources` stay views."""
+    """What a library returned, in a form that takes traced values. A view stays a view."""
     kind = type(result)
     if kind is np.ndarray:
         if result.dtype == object:
@@ -109,12 +98,17 @@ def concrete(value: Any) -> Any:
         return np.array(entries_of(value)).reshape(value.shape)
     if kind is Sparse:
         return value.matrix
+    if kind is NumpyCall:
+        return value._real
     if kind in (list, tuple):
         return kind(map(concrete, value))
     return _bare(value)
 
 
 def call_library(function: Any, *args: Any, **kwargs: Any) -> Any:
+    """Call a function that NumPy's protocols do not reach."""
+    if function in FUNCTIONS and is_traced([*args, *kwargs.values()]):
+        return HOOKS["function"](function, _bare(args), kwargs)
     options = {name: concrete(value) for name, value in kwargs.items()}
     return adapted(function(*concrete(args), **options), args)
 
@@ -189,9 +183,9 @@ def _item_at(items: Any, index: Sym) -> Any:
     if len(items) > 16 and isinstance(items[0], np.ndarray | list | tuple):
         row = HOOKS["getitem"](_bare(_array(list(items))), index)
         return row if isinstance(items[0], np.ndarray) else type(items[0])(row)
-    for position, item in enumerate(items):
+    for position, found in enumerate(items):
         if (index == position) | (index == position - len(items)):
-            return item
+            return found
     raise on_purpose(IndexError("index out of range"))
 
 
@@ -215,10 +209,20 @@ class Dict(dict[Any, Any]):
     def __getitem__(self, key: Any) -> Any:
         if type(key) is not Sym:
             return super().__getitem__(key)
-        for known, item in self.items():
+        for known, found in self.items():
             if isinstance(known, _NUMBERS) and key == known:
-                return item
+                return found
         raise on_purpose(KeyError(key))
+
+
+def item(container: Any, index: Any) -> Any:
+    """``container[index]`` for a list, a tuple, a dict or an array that is no stand-in."""
+    kind = type(container)
+    if kind is np.ndarray and is_traced(index):
+        return HOOKS["getitem"](container, index)
+    if type(index) is Sym and kind in (list, tuple, dict):
+        return (Dict if kind is dict else List)(container)[index]
+    return container[index]
 
 
 def _holds_symbols(value: Any) -> bool:
@@ -230,24 +234,15 @@ def _holds_symbols(value: Any) -> bool:
 
 def _array(object: Any, dtype: Any = None, *, copy: Any = True, **options: Any) -> Any:
     """`np.array`."""
-    source, wanted = object, None if dtype is None else np.dtype(dtype)
-    as_floats = wanted is None or wanted == np.float64 or wanted.kind == "O"
+    source = object
     if not _holds_symbols(source) and not is_traced(source):
         return adapted(np.array(_bare(source), dtype, copy=copy, **options), (source,))
-    whole = np.array(source, "O", copy=copy or None, **options)
-    entries = [x[()] if isinstance(x, np.ndarray) else x for x in entries_of(whole)]
-    if not as_floats and Sym not in map(type, entries):
-        return adapted(np.array(entries, dtype).reshape(whole.shape))
-    if not as_floats:
-        return as_array(whole).astype(dtype)
-    if wanted is None and entries and all(kind_of(x) == BOOL for x in entries):
-        return as_array(whole)
-    if type(source) is SymArray and not copy and BOOL not in map(kind_of, entries):
-        return source if whole.shape == source.shape else as_array(whole)
-    floats = (
-        convert(x, FLOAT) if type(x) is Sym else np.float64(convert(x, FLOAT)) for x in entries
-    )
-    return np.fromiter(floats, "O", whole.size).reshape(whole.shape).view(SymArray)
+    if dtype is not None and np.dtype(dtype).kind not in "fO" and not is_traced(source):
+        return adapted(np.array(concrete(source), dtype, **options))
+    array = traced_array(source, dtype)
+    missing = options.get("ndmin", 0) - array.ndim
+    array = array[(None,) * missing] if missing > 0 else array
+    return array.copy() if copy else array
 
 
 def _asarray(a: Any, dtype: Any = None, order: Any = None, *, copy: Any = None) -> Any:

@@ -81,6 +81,8 @@ def member_stand_in(rebind: Rebinder, name: str, member: Any) -> Any:
     """What a stand-in class has in place of one member of the real class."""
     kind = type(member)
     if kind is types.FunctionType:
+        if member.__code__.co_filename.startswith("<attrs generated getattr"):
+            return _without_storing(rebind(member))
         wraps_users = is_users(getattr(member, "__wrapped__", None))
         return rebind(member) if is_users(member) or wraps_users else member
     if kind is staticmethod or kind is classmethod:
@@ -96,6 +98,14 @@ def member_stand_in(rebind: Rebinder, name: str, member: Any) -> Any:
             rebind.outside.reach()
         return member
     return rebind(member, f"`{name}`")
+
+
+def _without_storing(getattr_: Any) -> Any:
+    """attrs fills the cached properties of a slotted class here, through a default argument."""
+    names = getattr_.__code__.co_varnames[: getattr_.__code__.co_argcount]
+    if names[-1] == "_cached_setattr_get":
+        getattr_.__defaults__ = (*getattr_.__defaults__[:-1], lambda _: silent)
+    return getattr_
 
 
 class _Uncached:

@@ -99,7 +99,8 @@ def _whole(ufunc: np.ufunc) -> Callable[[Any], Any]:
         if not x.finite:
             raise_where(x != x, ValueError("cannot convert float NaN to integer"))
             raise_where(np.isinf(x), OverflowError("cannot convert float infinity to integer"))
-        return ufunc(x)
+        whole = ufunc(x)
+        return np.trunc(select(whole == 0, 0.0, whole))
 
     return rule
 
@@ -267,5 +268,4 @@ REPLACEMENTS: dict[int, Any] = {
     id(round): _round,
     id(builtins.print): silent,
     id(warnings.warn): _warn,
-    id(np.isscalar): lambda x: type(x) is Sym or np.isscalar(x),
 }

@@ -5,20 +5,20 @@ from __future__ import annotations
 import contextlib
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arguments import Arguments
-from .branching import FEW_RUNS, MAX_SECONDS, on_purpose
+from .branching import FEW_RUNS, MAX_SECONDS, on_purpose, settling_parameters
 from .function import Function
 from .guard import explained
 from .ledger import State, label_of, outline
 from .outside import STATE_REMEDY
-from .probing import Answer, answer_at, check_agreement, same_graph
+from .probing import Answer, answers_at, check_agreement, same_graph
 from .rebinding import Rebinder, shared
-from .rejoining import rejoining_code
+from .rewriting import rewritten
 from .trace import TooLarge, Untraceable, active, current, refuse
 from .trees import copy_arrays
 
@@ -29,18 +29,26 @@ class _ManyWays(Untraceable):
     """The function has enough branches to be worth rewriting, so that they join sooner."""
 
 
+class _Method(NamedTuple):
+    """How to trace. The defaults are the quickest, and the others are tried if those fail."""
+
+    lift: int  # what in args becomes a run-time input: see `Arguments.lifts`
+    settle: bool = False  # whether tests of these inputs are decided now
+    rewrite: bool = False  # whether the code is rewritten, so that its branches join early
+    max_runs: float = FEW_RUNS
+
+
 class _Tracing:
     """One way to trace a function, which can be repeated from any state of the stand-ins."""
 
-    def __init__(self, owner: UserFunction, example: Any, lift: int, rejoin: bool, runs: float):
-        self.owner, self.example = owner, example
-        self.lift, self.rejoin, self.max_runs = lift, rejoin, runs
+    def __init__(self, owner: UserFunction, example: Any, method: _Method) -> None:
+        self.owner, self.example, self.method = owner, example, method
         self._args: tuple[Any] | None = None
 
     def run(self, rebinder: Rebinder, start: State) -> tuple[Function, list[State]]:
         """The graph if every call begins in the state `start`, and the states that calls end in."""
-        owner, ends = self.owner, list[State]()
-        rebinder.run_code(rejoining_code if self.rejoin else None)
+        owner, method, ends = self.owner, self.method, list[State]()
+        rebinder.run_code(rewritten if method.rewrite else None)
         stand_in = rebinder(owner.target)
 
         def target(*args: Any, **kwargs: Any) -> Any:
@@ -50,10 +58,12 @@ class _Tracing:
             return result
 
         def traced(*inputs: Any) -> Any:
-            if len(ends) >= self.max_runs:
+            if len(ends) >= method.max_runs:
                 raise _ManyWays("there are many ways through this function")
             if self._args is None:
-                args = owner.arguments.traced(inputs[-1], lift=self.lift > 0, ints=self.lift > 1)
+                args = owner.arguments.traced(
+                    inputs[-1], lift=method.lift > 0, ints=method.lift > 1
+                )
                 self._args = (rebinder(args, "args"),)
             if ends or start:
                 rebinder.ledger.restore(start)
@@ -66,7 +76,8 @@ class _Tracing:
                 ends.append(rebinder.ledger.state())
 
         try:
-            graph = Function(traced, *self.example)
+            with settling_parameters(method.settle):
+                graph = Function(traced, *self.example)
         except BaseException:
             rebinder.ledger.restore({})
             raise
@@ -156,25 +167,39 @@ class UserFunction:
         self.graph: Function | None = None
         self.refusal: Untraceable | None = None
         self._probes = probes
-        self._answers: list[Answer] = [answer_at(self, probes[0], sure=True)]
+        self._answers: list[Answer] = answers_at(self, probes[:1], sure=True)
         began = time.thread_time()
-        # Numbers in args may have to be plain: first the ints, and then all of them.
-        for lift in arguments.lifts():
-            self._attempt(lift, rejoin=False, runs=FEW_RUNS)
-            if isinstance(self.refusal, _ManyWays):
-                self._attempt(lift, rejoin=True, runs=FEW_RUNS)
-                if self.refusal and not isinstance(self.refusal, TooLarge):
-                    self._attempt(lift, rejoin=False, runs=np.inf)
+        for method in self._methods():
+            self._attempt(method)
+            if self.graph or isinstance(self.refusal, TooLarge):
+                break
             out_of_time = time.thread_time() - began > MAX_SECONDS
-            if self.graph or isinstance(self.refusal, TooLarge) or out_of_time:
+            if out_of_time and not isinstance(self.refusal, _ManyWays):
                 break
 
-    def _attempt(self, lift: int, *, rejoin: bool, runs: float) -> None:
+    def _methods(self) -> Iterator[_Method]:
+        """What to try next, given the latest refusal."""
+        # Numbers in args may have to be plain: first the ints, and then all of them.
+        for lift in self.arguments.lifts():
+            yield _Method(lift)
+            if lift and isinstance(self.refusal, _ManyWays):
+                yield _Method(lift, settle=True)
+            branchy = isinstance(self.refusal, _ManyWays)
+            if branchy or self._failed_to_index():
+                yield _Method(lift, settle=True, rewrite=True)
+            if branchy or isinstance(self.refusal, _ManyWays):
+                yield _Method(lift, settle=True, rewrite=not branchy, max_runs=np.inf)
+
+    def _failed_to_index(self) -> bool:
+        """Whether the trouble may be a traced index into a list that the function itself made."""
+        return "a plain int" in str(self.refusal) or "as a key" in str(self.refusal)
+
+    def _attempt(self, method: _Method) -> None:
         trace = active()
         size = len(trace.nodes)
         family = shared(trace, "functions", _Family)
         try:
-            tracing = _Tracing(self, self._probes[0], lift, rejoin, runs)
+            tracing = _Tracing(self, self._probes[0], method)
             with np.errstate(all="ignore"):
                 graph, ends = tracing.run(family.rebinder, {})
                 size = len(trace.nodes)
@@ -190,12 +215,12 @@ class UserFunction:
             trace.nodes.popitem()
 
     def _all_answers(self, rebinder: Rebinder) -> list[Answer]:
-        """The later probes wait until the function is known to keep no state that they would move."""
+        """The later probes wait until it is known that they would move no state of the user's."""
         with contextlib.ExitStack() as stack:
             if rebinder.outside.reached or active().warnings:
                 stack.enter_context(warnings.catch_warnings(action="ignore"))
             rest = self._probes[len(self._answers) :]
-            self._answers += [answer_at(self, probe, sure=False) for probe in rest]
+            self._answers += answers_at(self, rest, sure=False)
         return self._answers
 
     def __call__(self, *inputs: Any) -> Any:
