@@ -218,7 +218,24 @@ def decorated(t, y, args):
     return math.exp(y[0])
 
 
+def like_the_state(t, y, args):
+    out = np.zeros(3, dtype=y.dtype) if t > 0.5 else np.array([0, 0, 0], dtype=y.dtype)
+    out[0] = y[1]
+    return out
+
+
+def adds_flags(t, y, args):
+    flags = [False] * len(y)
+    for i in range(len(y)):
+        if y[i] > 1:
+            flags[i] = True
+    return flags[0] + flags[1] + flags[2] + (1 if y[0] < t else 0) + (2 if y[1] < t else 0)
+
+
 @cases(
+    like_the_state,
+    adds_flags,
+    lambda t, y, args: np.finfo(float).eps + SERIES.to_numpy().astype(float)[int(t)],
     imports_inside,
     scratch,
     memo,

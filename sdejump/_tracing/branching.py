@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
+import itertools
 import sys
 import time
 import types
@@ -27,6 +28,7 @@ _MARK = "_sdejump_on_purpose"
 _CHECK: ContextVar[Callable[[], None] | None] = ContextVar("sdejump_check", default=None)
 NO_VALUE = object()  # the result of a run that raised
 _SETTLE = ContextVar("sdejump_settle", default=False)
+_TOO_SLOW = f"following every way through this function takes over {MAX_SECONDS} seconds"
 _REMEDY = "Use np.where for choices entry by entry, and sj.ops.while_loop for loops."
 
 
@@ -117,6 +119,17 @@ def after_each_run(check: Callable[[], None]) -> contextlib.AbstractContextManag
     return _setting(_CHECK, check)
 
 
+def time_limit() -> contextlib.AbstractContextManager[None]:
+    """Bound the runs of nested explorers together, each of which may keep within its own bounds."""
+    deadline, runs = time.thread_time() + MAX_SECONDS, itertools.count()
+
+    def check() -> None:
+        if next(runs) > FEW_RUNS and time.thread_time() > deadline:
+            refuse(_TOO_SLOW, _REMEDY)
+
+    return after_each_run(check)
+
+
 def settling_parameters(settle: bool) -> contextlib.AbstractContextManager[None]:
     """Let tests of parameters alone go only the way that they go in this solve."""
     return _setting(_SETTLE, settle)
@@ -187,7 +200,7 @@ class Explorer:
         if self.runs == 2:
             self.began = time.thread_time()
         if self.runs > FEW_RUNS and time.thread_time() - self.began > MAX_SECONDS:
-            return f"following every way through this function takes over {MAX_SECONDS} seconds"
+            return _TOO_SLOW
         return ""
 
     def _run(self, run: _Run) -> Outcome:

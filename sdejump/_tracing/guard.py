@@ -14,7 +14,7 @@ from .rebinding import Rebinder, shared
 from .rebound_objects import fields_of, slots_of
 from .trace import Untraceable, active, refuse
 
-_REMEDY = "Write this part with NumPy's functions, or pass engine='numpy' to run it as it is."
+_REMEDY = "Write this part with NumPy's functions, or tabulate it and use np.interp."
 
 
 def explained(error: BaseException, target: Any) -> Untraceable:

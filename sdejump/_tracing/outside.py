@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import pickle
 import random
+import threading
+import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any, NoReturn
@@ -85,6 +88,26 @@ def fingerprint(value: Any) -> int | None:
     except Exception:
         return None
     return zlib.crc32(stream.getbuffer())
+
+
+@contextlib.contextmanager
+def warnings_muted() -> Iterator[None]:
+    """Ignore this thread's warnings. `warnings.catch_warnings` would upset those of the others."""
+    thread = threading.get_ident()
+
+    class InThisThread(type):
+        def __subclasscheck__(cls, other: type) -> bool:
+            return threading.get_ident() == thread
+
+    filters: Any = warnings.filters
+    rule = ("ignore", None, InThisThread("Muted", (Warning,), {}), None, 0)
+    filters.insert(0, rule)
+    try:
+        yield
+    finally:
+        for found in list[Any]([filters, warnings.filters]):
+            with contextlib.suppress(ValueError):
+                found.remove(rule)
 
 
 class Outside:

@@ -32,7 +32,7 @@ from .origins import (
     place_of_definition,
 )
 from .outside import SEEDABLE, Forbidden, Outside, objection_to, seeded_only
-from .rebound_arrays import MAX_SYMBOLIC, Dict, List, NumpyCall, Plain, Sparse, Tuple
+from .rebound_arrays import MAX_SYMBOLIC, Dict, List, NumpyCall, Sparse, Tuple, adapted
 from .rebound_objects import (
     ATOMS,
     Super,
@@ -220,14 +220,12 @@ class Rebinder:
             array = plain.copy()
             if type(real) is not SymArray:
                 array.flat = np.fromiter(map(self, plain.flat), object, plain.size)
-            array = array.view(SymArray)
+            array = array.view(SymArray) if type(real) is SymArray else adapted(array)
         elif plain.size <= MAX_SYMBOLIC:
-            array = rebound_arrays.adapted(plain.copy())
+            array = adapted(plain.copy())
         else:
-            array = plain.view(Plain)
-            array.flags.writeable = False
             self.arrays.append((None, plain))
-            return array
+            return rebound_arrays.read_only(plain)
         self.ledger.holders.append(holder_of(array, label))
         self.arrays.append((self.ledger.holders[-1], plain))
         return array
@@ -314,6 +312,8 @@ class Rebinder:
         module, name = str(getattr(real, "__module__", "")), getattr(real, "__name__", None)
         if name is None:
             return None
+        if origin_of_module(module) == OWN:
+            return real
         if module in _PURE_MODULES and name not in _UNPREDICTABLE_BUILTINS:
             return real
         if module == "logging" and name in _LOG_LEVELS:

@@ -75,11 +75,25 @@ def symbolic(array: Any) -> Any:
     return array.astype(object).view(SymArray)
 
 
+def read_only(array: Any) -> Any:
+    """A view of an array of the user's, which spares the cost of a copy."""
+    view = array.view(Plain)
+    view.flags.writeable = False
+    return view
+
+
+def _int_to_float(entry: Any) -> Any:
+    return float(entry) if type(entry) is int else entry
+
+
 def adapted(result: Any, sources: Any = (), limit: int = MAX_SYMBOLIC) -> Any:
     """What a library returned, in a form that takes traced values. A view stays a view."""
     kind = type(result)
     if kind is np.ndarray:
         if result.dtype == object:
+            # With ``dtype=y.dtype``, zeros are ints, which would stand for an array of integers.
+            if int in map(type, result.flat):
+                result = np.frompyfunc(_int_to_float, 1, 1)(result, out=result.copy())
             return result.view(SymArray)
         if result.dtype != np.float64 or result.size > limit:
             return result.view(Plain)
@@ -169,6 +183,8 @@ class Sparse:
         if name.startswith("_"):
             raise AttributeError(name)
         value = getattr(self.matrix, name)
+        if type(value) is np.ndarray:
+            return read_only(value)
         return functools.partial(self._forward, name) if callable(value) else adapted(value)
 
 
@@ -292,7 +308,7 @@ def _prepared(value: Any, sequence: bool) -> Any:
         return value
     if not sequence:
         return _array(value)
-    return type(value)(x if type(x) is not Sym else as_array(x) for x in value)
+    return [x if type(x) is not Sym else as_array(x) for x in value]
 
 
 class NumpyCall:

@@ -13,9 +13,10 @@ import copy
 import functools
 import linecache
 import types
-import warnings
 from collections.abc import Iterator
 from typing import Any
+
+from .outside import warnings_muted
 
 JOINED = "_sdejump_joined_"  # the global through which rewritten code runs a block
 ITEM = "_sdejump_item_"  # and the one through which it looks up an item
@@ -190,7 +191,7 @@ def rewritten(function: Any) -> types.CodeType:
     code: types.CodeType = function.__code__
     source = "".join(linecache.getlines(code.co_filename, function.__globals__))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings_muted():
             return _rewritten(code, source)
     except SyntaxError:
         return code

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arguments import Arguments
-from .branching import FEW_RUNS, MAX_SECONDS, on_purpose, settling_parameters
+from .branching import FEW_RUNS, MAX_SECONDS, on_purpose, settling_parameters, time_limit
 from .function import Function
 from .guard import explained
 from .ledger import State, label_of, outline
-from .outside import STATE_REMEDY
+from .outside import STATE_REMEDY, warnings_muted
 from .probing import Answer, answers_at, check_agreement, same_graph
 from .rebinding import Rebinder, shared
 from .rewriting import rewritten
@@ -76,7 +75,7 @@ class _Tracing:
                 ends.append(rebinder.ledger.state())
 
         try:
-            with settling_parameters(method.settle):
+            with settling_parameters(method.settle), time_limit():
                 graph = Function(traced, *self.example)
         except BaseException:
             rebinder.ledger.restore({})
@@ -103,6 +102,7 @@ class _Family:
         outside, states = self.rebinder.outside, dict(self.states)
         members = [*self.members, (tracing, graph)]
         pending = [(tracing, graph, state) for state in states.values()]
+        deadline = time.thread_time() + MAX_SECONDS
         if outside.reached:
             outside.start_again()
             pending.append((tracing, graph, {}))
@@ -110,7 +110,8 @@ class _Family:
             for end in ends:
                 key = tuple((holder, outline(content)) for holder, content in end.items())
                 if states.setdefault(key, end) is end:
-                    self._check_new(end, len(states))
+                    late = len(states) > 2 and time.thread_time() > deadline
+                    self._check_new(end, too_many=late or len(states) > MAX_STATES)
                     pending.extend((*member, end) for member in members)
             if not pending:
                 return states
@@ -123,8 +124,8 @@ class _Family:
                     cause = f"what one call leaves in {label_of(start)} changes a later call"
                 refuse(cause, STATE_REMEDY)
 
-    def _check_new(self, state: State, count: int) -> None:
-        if count > MAX_STATES:
+    def _check_new(self, state: State, *, too_many: bool) -> None:
+        if too_many:
             refuse(f"the function changes {label_of(state)} at every call", STATE_REMEDY)
         arrays = self.rebinder.arrays
         for holder, array in arrays:
@@ -218,7 +219,7 @@ class UserFunction:
         """The later probes wait until it is known that they would move no state of the user's."""
         with contextlib.ExitStack() as stack:
             if rebinder.outside.reached or active().warnings:
-                stack.enter_context(warnings.catch_warnings(action="ignore"))
+                stack.enter_context(warnings_muted())
             rest = self._probes[len(self._answers) :]
             self._answers += answers_at(self, rest, sure=False)
         return self._answers
