@@ -14,7 +14,11 @@ from sdejump._tracing.branching import explore
 from sdejump._tracing.trace import Trace, activate
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -49,7 +53,7 @@ def in_machine_code():
 
     def run(fn, *columns):
         class Program:
-            outputs, logs = {}, {}  # noqa: RUF012
+            outputs, logs = {}, {}
 
             def __call__(self, io):
                 results = np.ravel(explore(fn, *io.read_row("x", len(columns))))

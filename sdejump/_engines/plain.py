@@ -31,6 +31,11 @@ class _PlainIO:
     def append(self, name: str, values: Sequence[Any]) -> None:
         self._logs[name].append(np.array([self._row, *values], np.float64))
 
+    def forget(self) -> None:
+        for records in self._logs.values():
+            while records and records[-1][0] == self._row:
+                records.pop()
+
     def tick(self, clock: Any) -> None:
         self._monitor.clocks[0] = clock
         self._monitor.poll()

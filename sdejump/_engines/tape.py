@@ -38,7 +38,8 @@ class Tape(NamedTuple):
 class _TracedIO:
     def __init__(self) -> None:
         self.path: Any = placeholder(BITS)
-        self.order = Cell(placeholder(TOKEN))
+        self._nothing_yet = placeholder(TOKEN)
+        self.order = Cell(self._nothing_yet)
 
     def read(self, name: str, column: Any) -> Any:
         return node("read", FLOAT, (self.path, convert(column, FLOAT)), name)
@@ -52,6 +53,9 @@ class _TracedIO:
 
     def append(self, name: str, values: Sequence[Any]) -> None:
         self._effect("append", name, values)
+
+    def forget(self) -> None:
+        self.order.value = (self._nothing_yet,)
 
     def tick(self, clock: Any) -> None:
         pass

@@ -124,7 +124,11 @@ def while_loop(
     for k in changed:
         before[k] = tuple(loop.exit(closed, carry) for carry in inside[k])
     trace.restore(before)
-    return unflatten(init, [loop.exit(closed, c) for c in carried])  # type: ignore[no-any-return]
+    exits = [
+        first if last is carry else loop.exit(closed, carry)
+        for first, carry, last in zip(firsts, carried, lasts, strict=True)
+    ]
+    return unflatten(init, exits)  # type: ignore[no-any-return]
 
 
 def _goes_on(trace: Trace, go_on: Callable[[T], Any], value: T) -> Any:

@@ -84,4 +84,6 @@ class Function:
     def reads(self, argument: int) -> bool:
         """Whether the result or a failure depends on this argument."""
         used = {n.serial for n in self.nodes}
-        return any(type(x) is Sym and x.serial in used for x in flatten(self.arguments[argument])[0])
+        return any(
+            type(x) is Sym and x.serial in used for x in flatten(self.arguments[argument])[0]
+        )

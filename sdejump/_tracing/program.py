@@ -24,6 +24,9 @@ class PathIO(Protocol):
     def append(self, name: str, values: Sequence[Any]) -> None:
         """Add a record to a log, which may grow to any length."""
 
+    def forget(self) -> None:
+        """Drop this path's records, so that the program can start it again."""
+
     def tick(self, clock: Any) -> None:
         """Say how far the path has come. Compiled code reads the main loop's clock instead."""
 

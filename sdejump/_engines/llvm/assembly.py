@@ -68,7 +68,9 @@ class Code:
 
     def allocate(self, words: int) -> str:
         name = self.name()
-        self._stack.append(f"{name} = alloca [{words} x i64], align {min(64, 8 << (words > 1) * 3)}")
+        self._stack.append(
+            f"{name} = alloca [{words} x i64], align {min(64, 8 << (words > 1) * 3)}"
+        )
         return name
 
     def word(self, base: str, index: Any) -> str:

@@ -81,7 +81,9 @@ class Emitter:
         """The lanes of a mask as a word, counted from this emitter's first."""
         word = "0"
         for k, part in enumerate(mask):
-            shifted = self.code.let(f"shl i64 {self.register.bits(part)}, {k * self.register.width}")
+            shifted = self.code.let(
+                f"shl i64 {self.register.bits(part)}, {k * self.register.width}"
+            )
             word = self.code.let(f"or i64 {word}, {shifted}")
         return word
 
@@ -212,7 +214,9 @@ class Emitter:
         assert self.memory.buffers is not None
         self.memory.buffers.leave_if_stopped()
         self.emit(repeat.body.items, going)
-        lasts = [self.select(c.kind, going, self.get(repeat.update(c)), self.get(c)) for c in carries]
+        lasts = [
+            self.select(c.kind, going, self.get(repeat.update(c)), self.get(c)) for c in carries
+        ]
         code.fill(place, self.phis(carries, (firsts, before), (lasts, code.block)))
         code.jump(top)
         code.start(after)
@@ -239,7 +243,9 @@ class Emitter:
         inner.emit(Layout(outputs, hoist=False).root.items, inner.get(True))
         whole = "poison"
         for k, (kind, output) in enumerate(zip(routine.results, outputs, strict=True)):
-            whole = code.let(f"insertvalue {result} {whole}, {types[kind]} {inner.get(output)[0]}, {k}")
+            whole = code.let(
+                f"insertvalue {result} {whole}, {types[kind]} {inner.get(output)[0]}, {k}"
+            )
         code.do(f"ret {result} {whole}")
         typed = ", ".join(f"{types[x.kind]} %a{k}" for k, x in enumerate(inputs))
         code.finish(name, f"internal fastcc {result} @{name}({typed})")

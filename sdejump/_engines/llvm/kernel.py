@@ -131,7 +131,9 @@ class KernelWriter:
             for node, source in [(n, n) for n in kept] + [(c, c.args[0]) for c in self.carries]:
                 address = self.memory.vectors[node.serial]
                 old = (emitter.register.load(node.kind, address, emitter.first_lane),)
-                emitter.store(node.kind, emitter.select(node.kind, mask, emitter.get(source), old), address)
+                emitter.store(
+                    node.kind, emitter.select(node.kind, mask, emitter.get(source), old), address
+                )
 
     def _retire(self) -> None:
         let, alive = self.code.let, self._get("alive")

@@ -103,7 +103,9 @@ class Layout:
     def _use(self, values: Any, region: Region) -> None:
         for value in values:
             if type(value) is Sym:
-                self._used_in[value.serial] = _common(self._used_in.get(value.serial, region), region)
+                self._used_in[value.serial] = _common(
+                    self._used_in.get(value.serial, region), region
+                )
 
     def _home(self, nodes: list[Sym]) -> Region:
         home = self._used_in[nodes[0].serial]

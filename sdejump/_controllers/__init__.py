@@ -1,0 +1,1 @@
+"""Step controllers: where the next node goes."""

@@ -1,0 +1,1 @@
+"""One-step maps: the state after a step of known length and noise."""

@@ -1,0 +1,1 @@
+"""When jumps come, and the marks that they carry."""

@@ -1,0 +1,66 @@
+from __future__ import annotations
+
+from typing import Any, final
+
+import attrs
+import numpy as np
+
+from .. import _checks
+from .._errors import warn_caller
+from .base import JumpMeasure, Schedule
+from .marks import Sampler, sampler_for
+
+
+@final
+@attrs.frozen
+class ScheduledJumps(JumpMeasure):
+    """Jumps at known times, such as dividends or doses.
+
+    Those in ``(t0, t1]`` fire, so solves can be chained. One at `t0` itself gets a warning.
+
+    Parameters
+    ----------
+    times : array_like, shape (n,)
+        In any order. Jumps at one time fire in the order given.
+    marks : array_like, distribution or callable
+        As for `CompoundPoisson`.
+    values : array_like, shape (n, ...), optional
+        The mark for each time, in place of `marks`.
+
+    Examples
+    --------
+    >>> doses = sj.JumpTerm(lambda t, y, z, args: z, sj.ScheduledJumps([1, 2], values=[5, 3]))
+    >>> float(sj.solve(doses, sj.robust_milstein(1.0), 0, 2, 0.0).ys[-1])
+    8.0
+    """
+
+    times: Any = _checks.array_field(_checks.times, ordered=False)
+    marks: Any = attrs.field(default=1.0, eq=id)
+    values: Any = _checks.array_field(
+        _checks.optional(_checks.real_array), default=None, kw_only=True
+    )
+    _draw: Sampler = attrs.field(init=False, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.values is not None and self.values.shape[:1] != self.times.shape:
+            raise ValueError(
+                f"values must have one row for each of the {len(self.times)} times, but has "
+                f"shape {self.values.shape}. For one mark at every time, use marks=."
+            )
+        object.__setattr__(self, "_draw", sampler_for(self.marks))
+
+    def intensity(self, t: Any, y: Any, args: Any) -> Any:
+        return 0.0
+
+    def mark(self, t: Any, y: Any, rng: Any, args: Any) -> Any:
+        return self._draw(t, y, rng, args)
+
+    def _schedule(self, t0: float, t1: float) -> Schedule:
+        if t0 in self.times:
+            warn_caller(
+                f"The jump scheduled at t0={t0} does not fire: only those in (t0, t1] do. "
+                "Add it to y0, unless an earlier solve has applied it."
+            )
+        order = np.argsort(self.times, kind="stable")
+        due = order[(self.times[order] > t0) & (self.times[order] <= t1)]
+        return Schedule(self.times[due], None if self.values is None else self.values[due])

@@ -1,0 +1,1 @@
+"""Randomness: streams, Brownian increments and Lévy areas."""

@@ -1,0 +1,96 @@
+"""The extension point for Lévy areas."""
+
+from __future__ import annotations
+
+import abc
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..._tracing.branching import explore
+from ..._tracing.rebinding import rebound
+from ..._tracing.trace import current
+
+MAX_TERMS = 10**8
+
+
+class LevyArea(abc.ABC):
+    """A way to draw the Lévy areas of one step: the skew part of the iterated integrals.
+
+    An implementer must
+
+    - write `error`, which the solver inverts to choose the number of terms;
+    - write `sample` for one path, drawing only from its `rng`.
+
+    An attribute `terms` other than `None` fixes the number of terms.
+
+    Examples
+    --------
+    >>> class Gaussian(sj.LevyArea):  # the right variance on average, but strong order 1/2
+    ...     def error(self, m, h, terms):
+    ...         return h / np.sqrt(2)
+    ...     def sample(self, dw, h, terms, rng):
+    ...         z = np.triu(rng.standard_normal((len(dw), len(dw))), 1)
+    ...         return h / 2 * (z - z.T)
+    >>> solver = sj.JumpAdaptedSolver(sj.Milstein(), sj.UniformGrid(0.1), levy_area=Gaussian())
+    """
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def error(self, m: int, h: float, terms: int) -> float:
+        """A bound on the root mean square error of each entry. It must not grow with `terms`."""
+
+    @abc.abstractmethod
+    def sample(self, dw: Any, h: Any, terms: int, rng: Any) -> Any:
+        """The skew ``(m, m)`` matrix of areas, given the increments `dw` of shape ``(m,)``."""
+
+
+def terms_for(method: LevyArea, m: int, h: float, tol: float) -> int:
+    """The fewest terms that meet `tol`; or one, for a method that more terms do not improve."""
+    if (fixed := getattr(method, "terms", None)) is not None:
+        return int(fixed)
+    if m < 2 or not method.error(m, h, MAX_TERMS) < method.error(m, h, 1):
+        return 1
+    low, high = 0, 1
+    while method.error(m, h, high) > tol and high < MAX_TERMS:
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if method.error(m, h, middle) > tol else (low, middle)
+    return high
+
+
+@attrs.frozen
+class AreaPlan:
+    """A method with its number of terms."""
+
+    method: LevyArea
+    terms: int
+
+    @classmethod
+    def for_order_one(cls, method: LevyArea, m: int, h_max: float, span: float) -> AreaPlan:
+        """Errors in proportion to h that sum to order `h_max`, in time units of min(span, 1)."""
+        h = min(h_max, span)
+        tol = h * math.sqrt(h / min(span, 1.0)) if h > 0 else math.inf
+        return cls(method, terms_for(method, m, h, tol))
+
+    def sample(self, dw: Any, h: Any, rng: Any) -> Any:
+        if self.terms >= MAX_TERMS:
+            raise ValueError(
+                f"{self.method!r} needs over {MAX_TERMS:,} terms for each step. "
+                "Use sj.MrongowiusRoessler(), a longer step, or fix the number with terms=."
+            )
+        if current():
+            sample = rebound(self.method).sample
+            area = explore(lambda dw: sample(dw, h, self.terms, rng), dw)
+        else:
+            area = self.method.sample(dw.copy(), h, self.terms, rng)
+        if np.shape(area) != (len(dw), len(dw)):
+            raise ValueError(
+                f"{type(self.method).__name__}.sample must return shape {(len(dw), len(dw))}, "
+                f"but returned {np.shape(area)}."
+            )
+        return area

@@ -1,0 +1,194 @@
+"""Events: whether a step or a jump crossed a barrier, and when and where."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._noise.streams import Stream
+from .._terms.equation import Equation
+from .._terms.setting import as_flat
+from .._tracing.control import cond, when, while_loop
+from .._tracing.failures import fail
+from .._tracing.jacobians import Jacobian
+from .._tracing.scalars import choose, negate, sum_by
+from .._tracing.symbols import from_entries, kind_of
+from .._tracing.trace import current
+from .options import Event
+
+_NEVER = 37.0  # the largest exponential that a stream draws is below this
+
+
+class Spot(NamedTuple):
+    """A point on a step. `dw` is W there, less W at the step's start."""
+
+    t: Any
+    y: Any
+    dw: Any
+
+
+class Barrier:
+    """An event bound to one solve."""
+
+    def __init__(self, event: Event, equation: Equation) -> None:
+        setting, self._noise, self._direction = equation.setting, equation.noise, event.direction
+        self.function = setting.bind_state_function(event.cond_fn, _signed)
+        self._jacobian = Jacobian(self.function, 1, setting.points[0])
+
+    def level(self, t: Any, y: Any, row: Any) -> Any:
+        level = self.function(t, y, row)[0]
+        fail(level != level, "an event's cond_fn returned NaN", "NONFINITE")
+        return level
+
+    def gradient(self, t: Any, y: Any, row: Any) -> Any:
+        slopes = self._jacobian(t, y, row)
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
+        return sum_by(self._jacobian.pattern.columns, slopes, len(y))
+
+    def exposure(self, g: Any, gradient: Any) -> Any:
+        """How each Brownian motion moves the level: gᵀ ∇c."""
+        noise = self._noise
+        return sum_by(noise.columns, g * gradient[noise.rows], noise.m)
+
+    def variance_rate(self, t: Any, y: Any, row: Any) -> Any:
+        exposure = self.exposure(self._noise.values(t, y, row), self.gradient(t, y, row))
+        return np.sum(exposure * exposure)
+
+    def armed(self, level: Any) -> Any:
+        """Whether leaving this side is an event."""
+        if self._direction is None:
+            return level != 0
+        return level < 0 if self._direction == "up" else level > 0
+
+    def passed(self, before: Any, after: Any) -> Any:
+        return self.armed(before) & choose(before > 0, after <= 0, after >= 0)
+
+    def crossed(self, before: Any, after: Any, variance: Any, stream: Stream) -> Any:
+        """Between ends on one side, a bridge crosses with probability exp(-2ab/variance)."""
+        gap = 2 * before * after
+        near = self.armed(before) & (gap > 0) & (gap < _NEVER * variance)
+        passed = self.passed(before, after)
+        return cond(near, lambda: gap < variance * stream.exponential(), lambda: passed)
+
+
+def _signed(value: Any) -> Any:
+    is_truth = kind_of(value) == "b" or (not current() and np.asarray(value).dtype == bool)
+    if is_truth:
+        raise TypeError(
+            "An event's cond_fn must return a number that changes sign, but returned a truth "
+            "value. Write y - 1 in place of y > 1."
+        )
+    return as_flat("An event's cond_fn", value, (), "a scalar (use one Event for each barrier)")
+
+
+def _passage_share(a: Any, b: Any, variance: Any, stream: Stream) -> Any:
+    """The share of a step before a bridge from distance a to ±b first meets zero, given that it does.
+
+    share/(1 - share) is inverse Gaussian; this is Michael, Schucany and Haas's way to draw it.
+    """
+    q = stream.normals(1)[0] ** 2 * variance / (2 * a)
+    root = b + q + np.sqrt(q * (q + 2 * b))
+    smaller = stream.uniform() * (root + b) <= root
+    return choose(smaller, a / (a + root), a * root / (a * root + b * b))
+
+
+class Watch:
+    """The events of one path."""
+
+    def __init__(self, barriers: Sequence[Barrier], equation: Equation, row: Any, stream: Stream):
+        self.barriers, self._equation, self._row, self._stream = barriers, equation, row, stream
+
+    def levels(self, t: Any, y: Any) -> Any:
+        return from_entries([barrier.level(t, y, self._row) for barrier in self.barriers])
+
+    def variance_rates(self, t: Any, y: Any) -> Any:
+        return from_entries([barrier.variance_rate(t, y, self._row) for barrier in self.barriers])
+
+    def passed_first(self, before: Any, after: Any) -> Any:
+        """The first event whose barrier a jump went across, or -1."""
+        index: Any = -1.0
+        for k, barrier in reversed(list(enumerate(self.barriers))):
+            index = choose(barrier.passed(before[k], after[k]), float(k), index)
+        return index
+
+    def cut(self, start: Spot, end: Spot, before: Any) -> tuple[Spot, Any, Any]:
+        """Where the step really ends, the levels there, and the event that ended it or -1."""
+        after = self.levels(end.t, end.y)
+        variances = self.variance_rates(start.t, start.y) * (end.t - start.t)
+        crossed = [
+            barrier.crossed(before[k], after[k], variances[k], self._stream)
+            for k, barrier in enumerate(self.barriers)
+        ]
+
+        def stop(_: Any) -> tuple[Spot, Any, Any]:
+            share, index = np.inf, -1.0
+            for k, barrier in enumerate(self.barriers):
+                ends = (before[k], after[k], variances[k])
+                own = cond(crossed[k], self._share, lambda *_: np.inf, barrier, start, end, *ends)
+                share, index = choose(own < share, own, share), choose(own < share, float(k), index)
+            spot = _along(start, end, share)
+            for k, barrier in enumerate(self.barriers):
+                spot = cond(
+                    index == k, self._settle, lambda *x: x[-1], barrier, start, end, share, spot
+                )
+            return (
+                spot,
+                choose(np.arange(len(after)) == index, 0.0, self.levels(spot.t, spot.y)),
+                index,
+            )
+
+        return when(np.any(np.stack(crossed)), stop, (end, after, -1.0), rare=True)
+
+    def _share(
+        self, barrier: Barrier, start: Spot, end: Spot, a: Any, b: Any, variance: Any
+    ) -> Any:
+        def bisect() -> Any:
+            def halve(bounds: tuple[Any, Any]) -> tuple[Any, Any]:
+                middle = (bounds[0] + bounds[1]) / 2
+                spot = _along(start, end, middle)
+                passed = barrier.passed(a, barrier.level(spot.t, spot.y, self._row))
+                return choose(passed, bounds[0], middle), choose(passed, middle, bounds[1])
+
+            return while_loop(lambda x: x[1] - x[0] > 2.0**-52, halve, (0.0, 1.0))[1]
+
+        return cond(
+            variance > 0, lambda: _passage_share(abs(a), abs(b), variance, self._stream), bisect
+        )
+
+    def _settle(self, barrier: Barrier, start: Spot, end: Spot, share: Any, chord: Spot) -> Spot:
+        """Add the bridge's spread to a point on the chord, and move that onto the barrier.
+
+        Moving along g gᵀ ∇c conditions the Gaussian spread on the level being zero.
+        """
+        noise, row, t = self._equation.noise, self._row, chord.t
+        g = noise.values(start.t, start.y, row)
+        spread = np.sqrt((end.t - start.t) * share * (1 - share)) * self._stream.normals(noise.m)
+
+        def newton(state: tuple[Any, ...]) -> tuple[Any, ...]:
+            y, dw, turns, _ = state
+            level, gradient = barrier.level(t, y, row), barrier.gradient(t, y, row)
+            exposure = barrier.exposure(g, gradient)
+            variance, steepness = np.sum(exposure * exposure), np.sum(gradient * gradient)
+            by_noise = (variance > 0) & (turns < 12)  # the noise alone may never reach the barrier
+            push = choose(by_noise, -level / variance, 0.0) * exposure
+            pull = choose(negate(by_noise) & (steepness > 0), -level / steepness, 0.0) * gradient
+            move = noise.times(g, push) + pull
+            size = np.abs(start.y) + np.abs(end.y)
+            return y + move, dw + push, turns + 1, np.all(np.abs(move) <= 1e-9 * (size + np.abs(y)))
+
+        first = (chord.y + noise.times(g, spread), chord.dw + spread, 0.0, False)
+        y, dw, _, settled = while_loop(lambda s: negate(s[3]) & (s[2] < 100), newton, first)
+        fail(
+            negate(settled),
+            "no point on an event's barrier was found near the step that crossed it. Make cond_fn "
+            "smooth near zero, with a slope that is not zero, or use a shorter step",
+            "NOT_CONVERGED",
+        )
+        return Spot(t, self._equation.walls.clip(y), dw)
+
+
+def _along(start: Spot, end: Spot, share: Any) -> Spot:
+    t = choose(share < 1, start.t + share * (end.t - start.t), end.t)
+    return Spot(t, start.y + share * (end.y - start.y), share * end.dw)

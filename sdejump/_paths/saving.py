@@ -1,0 +1,149 @@
+"""Saving a path's values at given times, which never changes the path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._noise.areas.base import AreaPlan
+from .._noise.noise import Noise, NoiseSource
+from .._noise.streams import Streams
+from .._tracing.control import cond, when, while_loop
+from .._tracing.failures import fail
+from .._tracing.program import PathIO
+from .._tracing.scalars import all_finite, negate
+from .barriers import Spot, Watch
+from .motion import Known
+from .problem import Problem
+
+_MAX_TRIES = 200
+
+
+class Cursor(NamedTuple):
+    """The next save: its position, and its time or infinity."""
+
+    index: Any
+    time: Any
+
+
+class Step(NamedTuple):
+    """A step that has been taken. `form` is its continuous form; `levels` are its events' at both ends."""
+
+    start: Spot
+    end: Spot
+    w: Any
+    form: Callable[[Noise], Any]
+    levels: tuple[Any, Any]
+
+
+class Saver:
+    """Writes one path's row of saved values."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        io: PathIO,
+        output: str,
+        row: Any,
+        streams: Streams,
+        areas: AreaPlan,
+        watch: Watch | None,
+    ) -> None:
+        self._problem, self._io, self._output, self._row, self._watch = (
+            problem,
+            io,
+            output,
+            row,
+            watch,
+        )
+        self._inside = bool(((problem.ts > problem.t0) & (problem.ts < problem.t1)).any())
+        if self._inside:
+            self._source = NoiseSource(streams, "save", problem.motion.m, areas)
+            self._trials = streams.open("save trials") if watch else None
+
+    def _cursor(self, index: Any) -> Cursor:
+        return Cursor(index, self._problem.save_times.at(index))
+
+    def first(self) -> Cursor:
+        return self._cursor(0.0)
+
+    def _write(self, cursor: Cursor, value: Any) -> Cursor:
+        self._io.write(self._output, cursor.index * self._problem.saved_size, value)
+        return self._cursor(cursor.index + 1)
+
+    def _save(self, cursor: Cursor, t: Any, y: Any) -> Cursor:
+        return self._write(cursor, self._problem.saved_value(t, y, self._row))
+
+    def at_start(self, cursor: Cursor, t0: Any, y: Any) -> Cursor:
+        if self._problem.t0 not in self._problem.ts[:1]:
+            return cursor
+        return while_loop(lambda c: c.time <= t0, lambda c: self._save(c, t0, y), cursor)
+
+    def during(self, cursor: Cursor, step: Step) -> Cursor:
+        """Save from the step's start up to its end. The end's own save waits for its jumps."""
+        if not self._inside:
+            return cursor
+
+        def save(state: tuple[Cursor, Spot]) -> tuple[Cursor, Spot]:
+            cursor, last = state
+            spot = when(cursor.time > last.t, lambda x: self._visit(step, x, cursor.time), last)
+            return self._save(cursor, spot.t, spot.y), spot
+
+        return while_loop(lambda x: x[0].time < step.end.t, save, (cursor, step.start))[0]
+
+    def _bridge(self, step: Step, last: Spot, s: Any) -> Spot:
+        left, right = Known(last.t, last.dw), Known(step.end.t, step.end.dw)
+        dw = self._problem.motion.between(self._io, step.w, left, right, s, self._source.normals())
+        y = step.form(self._source.noise(s - step.start.t, dw))
+        fail(negate(all_finite(y)), "the state became NaN or infinite at a save", "NONFINITE")
+        return Spot(s, y, dw)
+
+    def _visit(self, step: Step, last: Spot, s: Any) -> Spot:
+        """The path at `s`. With events, it is drawn given that it has not stopped by then."""
+        watch, trials = self._watch, self._trials
+        if watch is None or trials is None:
+            return self._bridge(step, last, s)
+        rates, left = watch.variance_rates(step.start.t, step.start.y), watch.levels(last.t, last.y)
+
+        def retry(state: tuple[Spot, Any, Any]) -> tuple[Spot, Any, Any]:
+            spot = self._bridge(step, last, s)
+            here, stopped = watch.levels(s, spot.y), np.False_
+            for k, barrier in enumerate(watch.barriers):
+                right = step.levels[1][k]
+                before = barrier.crossed(left[k], here[k], rates[k] * (s - last.t), trials)
+                later = barrier.crossed(here[k], right, rates[k] * (step.end.t - s), trials)
+                armed = barrier.armed(step.levels[0][k]) & (rates[k] > 0)
+                stopped = stopped | (armed & (before | (later & (right != 0))))
+            return spot, stopped, state[2] + 1
+
+        spot, stopped, _ = while_loop(
+            lambda x: x[1] & (x[2] < _MAX_TRIES), retry, (last, True, 0.0)
+        )
+        return cond(stopped, _on_chord, lambda *_: spot, last, step.end, s)
+
+    def rest(self, cursor: Cursor, t: Any, y: Any, failed: Any) -> Cursor:
+        """Hold the last state for all later saves; after a failure, only for those up to `t`."""
+
+        def hold(cursor: Cursor) -> Cursor:
+            value = self._problem.saved_value(t, y, self._row)
+            return while_loop(due, lambda c: self._write(c, value), cursor)
+
+        def due(cursor: Cursor) -> Any:
+            return self._pending(cursor) & (negate(failed) | (cursor.time <= t))
+
+        return when(due(cursor), hold, cursor)
+
+    def blank(self, cursor: Cursor) -> None:
+        nothing = np.full(self._problem.saved_size, np.nan)
+        while_loop(self._pending, lambda c: self._write(c, nothing), cursor)
+
+    def _pending(self, cursor: Cursor) -> Any:
+        return cursor.index < len(self._problem.ts)
+
+
+def _on_chord(left: Spot, right: Spot, s: Any) -> Spot:
+    """For a path so hemmed in by barriers that no draw fits: its spread there is tiny too."""
+    share = (s - left.t) / (right.t - left.t)
+    return Spot(s, left.y + share * (right.y - left.y), left.dw + share * (right.dw - left.dw))

@@ -1,0 +1,237 @@
+"""One solver taking one path from node to node."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._controllers.base import State
+from .._noise.areas.base import AreaPlan
+from .._noise.noise import Noise
+from .._noise.streams import Streams
+from .._solvers.base import Solver
+from .._terms.sde import SDE
+from .._terms.setting import as_flat, as_scalar
+from .._tracing.branching import explore
+from .._tracing.control import attempt, cond, when, while_loop
+from .._tracing.failures import fail
+from .._tracing.program import PathIO
+from .._tracing.rebinding import rebound
+from .._tracing.scalars import all_finite, choose, lesser, negate
+from .._tracing.trace import Cell, current
+from .barriers import Spot, Watch
+from .clocks import Clock, JumpTimer, after
+from .problem import Problem
+from .records import Names
+from .saving import Cursor, Saver, Step
+
+_STALLED = (
+    "the next node is not after this one. If the step is below the spacing of floating-point times "
+    "here, use a longer step or move t0 nearer to 0; otherwise check the solver's next_time"
+)
+_TOO_MANY = (
+    "it needed more than max_steps steps or jumps. If the path is not exploding, and an event is "
+    "sure to stop it where t1 is infinite, raise max_steps or lengthen the step"
+)
+
+
+class Node(NamedTuple):
+    """All that is known at a node. `t` comes first, as the clock that progress is read from."""
+
+    t: Any
+    y: Any
+    w: Any
+    going: Any
+    clocks: tuple[Clock, ...]
+    levels: Any
+    cursor: Cursor
+    code: Any = 0.0
+    steps: Any = 0.0
+    jumps: Any = 0.0
+    backstops: Any = 0.0
+    recorded: Any = 0.0
+
+
+def give_up(node: Node, code: Any) -> Node:
+    return node._replace(going=False, code=code)
+
+
+class Walker:
+    """The steps of one solver on one path. Whoever drives it supplies the noise."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        areas: AreaPlan,
+        names: Names,
+        io: PathIO,
+        streams: Streams,
+    ) -> None:
+        self._problem, self._names, self._io = problem, names, io
+        self._solver = rebound(solver) if current() else solver
+        self._kind = type(solver).__name__
+        self.t0, self.t1 = problem.ends()
+        self._y0, row = problem.start(io)
+        equation, self._row, self._backstops = problem.equation, row, Cell(0.0)
+        self._sde, self._walls = SDE(equation, row, self._backstops), equation.walls
+        self._timers = [JumpTimer(x, k, streams, row) for k, x in enumerate(equation.jumps)]
+        self._watch = None
+        if problem.barriers:
+            self._watch = Watch(problem.barriers, equation, row, streams.open("events"))
+        self._saver = Saver(problem, io, names.saves, row, streams, areas, self._watch)
+
+    def start(self, w: Any) -> Node:
+        t, y = self.t0, self._y0
+
+        def begin(node: Node) -> Node:
+            clocks = tuple(after(timer.wind(t, y, 0.0), t) for timer in self._timers)
+            levels = self._watch.levels(t, y) if self._watch else node.levels
+            cursor = self._saver.at_start(node.cursor, t, y)
+            return node._replace(clocks=clocks, levels=levels, cursor=cursor)
+
+        clocks, levels = (Clock(),) * len(self._timers), np.zeros(len(self._problem.barriers))
+        node = attempt(
+            self._record, Node(t, y, w, t < self.t1, clocks, levels, self._saver.first()), give_up
+        )
+        return when(node.code == 0, lambda x: attempt(begin, x, give_up), node)
+
+    def _state(self, node: Node) -> State:
+        return State(node.t, node.y.copy(), self.t0, self.t1, _next_jump(node))
+
+    def next_time(self, node: Node) -> Any:
+        def ask() -> Any:
+            t_next = self._solver.next_time(self._sde, self._state(node))
+            return as_scalar(f"{self._kind}.next_time", t_next)
+
+        fail(node.steps >= self._problem.max_steps, _TOO_MANY, "MAX_STEPS")
+        t_next = lesser(self.t1, _call(ask))
+        fail(negate(t_next < np.inf), "the next node's time is NaN or infinite", "NONFINITE")
+        fail(t_next <= node.t, _STALLED, "STALLED")
+        return t_next
+
+    def step(self, node: Node, t_next: Any, noise: Noise) -> Node:
+        """The next node: the map, then events, saves and jumps."""
+
+        def advance(noise: Noise) -> Any:
+            y, shape = (
+                self._solver.advance(self._sde, self._state(node), t_next, noise),
+                node.y.shape,
+            )
+            return as_flat(f"{self._kind}.advance", y, shape, f"shape {shape}", repeat=False)
+
+        def form(noise: Noise) -> Any:
+            return self._walls.mirror(_call(lambda: advance(noise)))
+
+        node = node._replace(going=np.True_)  # known here, which a trace cannot see by itself
+        self._backstops.value, dw = (node.backstops,), noise.dw.copy()
+        start, end = Spot(node.t, node.y, np.zeros(len(dw))), Spot(t_next, form(noise), dw)
+        (backstops,) = self._backstops.value
+        fail(negate(all_finite(end.y)), "the state became NaN or infinite", "NONFINITE")
+        levels = node.levels
+        if self._watch:
+            end, levels, event = self._watch.cut(start, end, levels)
+            node = _stop_at(event, node)
+        cursor = self._saver.during(
+            node.cursor, Step(start, end, node.w, form, (node.levels, levels))
+        )
+        node = node._replace(
+            t=end.t, y=end.y, w=node.w + end.dw, levels=levels, cursor=cursor,
+            steps=node.steps + 1, backstops=backstops,
+        )  # fmt: skip
+        node = self._record(node)
+        if self._timers:
+            node = while_loop(self._jump_is_due, self._jump, node)
+        node = node._replace(going=node.going & (node.t < self.t1))
+        return when(node.going, self._adjust_clocks, node)
+
+    def _jump_is_due(self, node: Node) -> Any:
+        return node.going & (_next_jump(node) <= node.t)
+
+    def _adjust_clocks(self, node: Node) -> Node:
+        clocks = [
+            after(timer.adjust(clock, node.t, node.y), node.t) if timer.source.varies else clock
+            for timer, clock in zip(self._timers, node.clocks, strict=True)
+        ]
+        return node._replace(clocks=tuple(clocks))
+
+    def _jump(self, node: Node) -> Node:
+        """Apply the earliest jump. Of two at one time, the earlier term's comes first."""
+        fail(node.jumps >= self._problem.max_steps, _TOO_MANY, "MAX_STEPS")
+        time, y, taken, firing = _next_jump(node), node.y, np.False_, []
+        for k, clock in enumerate(node.clocks):
+            last = k == len(node.clocks) - 1
+            firing.append(negate(taken) if last else negate(taken) & (clock.due == time))
+            y, taken = (
+                when(firing[k], functools.partial(self._fire, k, clock), y),
+                taken | firing[k],
+            )
+        fail(negate(all_finite(y)), "a jump made the state NaN or infinite", "NONFINITE")
+        node = self._record(node._replace(y=self._walls.clip(y), jumps=node.jumps + 1))
+        if self._watch:
+            levels = self._watch.levels(node.t, node.y)
+            node = _stop_at(
+                self._watch.passed_first(node.levels, levels), node._replace(levels=levels)
+            )
+
+        def rewind(clocks: tuple[Clock, ...]) -> tuple[Clock, ...]:
+            return tuple(
+                _rewound(timer, clock, fired, time, node.y)
+                for timer, clock, fired in zip(self._timers, clocks, firing, strict=True)
+            )
+
+        return node._replace(clocks=when(node.going if self._watch else True, rewind, node.clocks))
+
+    def _fire(self, k: int, clock: Clock, y: Any) -> Any:
+        mark, change = self._timers[k].jump(clock, y)
+        if self._problem.saveat.steps:
+            padding = [math.nan] * (mark_width(self._problem) - len(mark))
+            self._io.append(self._names.jumps, [clock.due, k, *mark, *padding])
+        return y + change
+
+    def _record(self, node: Node) -> Node:
+        if not self._problem.saveat.steps:
+            return node
+        value = self._problem.saved_value(node.t, node.y, self._row)
+        self._io.append(self._names.nodes, [node.t, *node.w, *value])
+        return node._replace(recorded=node.recorded + 1)
+
+    def finish(self, node: Node) -> None:
+        def save(node: Node) -> Node:
+            return node._replace(
+                cursor=self._saver.rest(node.cursor, node.t, node.y, node.code > 0)
+            )
+
+        node = attempt(save, node, lambda x, code: give_up(x, choose(x.code > 0, x.code, code)))
+        summary = [node.code, node.t, node.steps, node.jumps, node.backstops, node.recorded]
+        self._io.write(self._names.summary, 0, summary)
+
+        def report_failure(_: None) -> None:
+            self._saver.blank(node.cursor)
+            self._io.append(self._names.failed, list(node.y))
+
+        when(node.code > 0, report_failure, None, rare=True)
+
+
+def mark_width(problem: Problem) -> int:
+    return max((math.prod(source.mark_shape) for source in problem.equation.jumps), default=1)
+
+
+def _call(users_code: Any) -> Any:
+    """Run a solver's method, which in a trace may use ``if`` on the state."""
+    return explore(users_code) if current() else users_code()
+
+
+def _next_jump(node: Node) -> Any:
+    return functools.reduce(lesser, [clock.due for clock in node.clocks] or [np.float64("inf")])
+
+
+def _stop_at(event: Any, node: Node) -> Node:
+    return node._replace(going=event < 0, code=-1 - event)
+
+
+def _rewound(timer: JumpTimer, clock: Clock, fired: Any, t: Any, y: Any) -> Clock:
+    return cond(fired, lambda: timer.wind(t, y, clock.fired + 1), lambda: timer.adjust(clock, t, y))

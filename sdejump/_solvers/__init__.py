@@ -1,0 +1,1 @@
+"""Solvers: a controller and maps, put together."""
