@@ -133,13 +133,22 @@ def times(
     return array
 
 
-def checked(check: Callable[..., Any], *details: Any, **options: Any) -> Any:
-    """An attrs converter that applies ``check(field name, value, *details, **options)``."""
+def field(
+    check: Callable[..., Any],
+    *details: Any,
+    default: Any = attrs.NOTHING,
+    kw_only: bool = False,
+    repr: Any = True,
+    eq: Any = None,
+    **options: Any,
+) -> Any:
+    """An attrs field that holds ``check(field name, value, *details, **options)``."""
 
-    def convert(value: Any, field: Any) -> Any:
-        return check(field.name, value, *details, **options)
+    def convert(value: Any, attribute: Any) -> Any:
+        return check(attribute.name, value, *details, **options)
 
-    return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    converter = attrs.Converter(convert, takes_field=True)
+    return attrs.field(default=default, converter=converter, kw_only=kw_only, repr=repr, eq=eq)
 
 
 def optional(check: Callable[..., Any]) -> Callable[..., Any]:
@@ -152,15 +161,6 @@ def _array_key(value: Any) -> Any:
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 
 
-def array_field(
-    check: Callable[..., Any],
-    *,
-    default: Any = attrs.NOTHING,
-    kw_only: bool = False,
-    **options: Any,
-) -> Any:
-    """An attrs field for an array, which compares and hashes by value."""
-    converter = checked(check, **options)
-    return attrs.field(
-        default=default, converter=converter, eq=_array_key, repr=show, kw_only=kw_only
-    )
+def array_field(check: Callable[..., Any], **options: Any) -> Any:
+    """A `field` for an array, which compares and hashes by value."""
+    return field(check, repr=show, eq=_array_key, **options)

@@ -104,10 +104,11 @@ def solve(
     Examples
     --------
     >>> import scipy.stats
+    >>> shocks = sj.CompoundPoisson(rate=2.0, marks=scipy.stats.norm(0, 0.1))
     >>> terms = (
     ...     sj.DriftTerm(lambda t, y, args: y - 3 * y**3)
     ...     + sj.DiffusionTerm(lambda t, y, args: 0.2 * (1 - y**2))
-    ...     + sj.JumpTerm(lambda t, y, z, args: z * y, sj.CompoundPoisson(2, scipy.stats.norm(0, 0.1)))
+    ...     + sj.JumpTerm(lambda t, y, z, args: z * y, shocks)
     ... )
     >>> sol = sj.solve(terms, sj.robust_milstein(2**-8), 0, 1, 0.5, paths=100_000, rng=0)
     >>> round(float(sol.ys[:, -1].mean()), 2)

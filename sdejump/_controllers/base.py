@@ -87,8 +87,8 @@ def controller(name: str, value: Any) -> StepController:
 class RatioBounded(StepController):
     """A controller whose shortest step is ``h_max / rho``."""
 
-    h_max: float = attrs.field(converter=_checks.checked(_checks.above))
-    rho: float = attrs.field(default=128, converter=_checks.checked(_checks.above, 1))
+    h_max: float = _checks.field(_checks.above)
+    rho: float = _checks.field(_checks.above, 1, default=128)
 
     @property
     def h_min(self) -> float:

@@ -51,8 +51,8 @@ class JumpTimeClamp(StepController):
     array([1.])
     """
 
-    inner: StepController = attrs.field(converter=_checks.checked(controller))
-    stops: Any = attrs.field(default=(), converter=_checks.checked(_stops), repr=_checks.show)
+    inner: StepController = _checks.field(controller)
+    stops: Any = _checks.field(_stops, default=(), repr=_checks.show)
     _times: Times = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:

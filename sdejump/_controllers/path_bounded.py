@@ -32,8 +32,8 @@ class PathBounded(RatioBounded):
     0.25
     """
 
-    kappa: float = attrs.field(default=1, converter=_checks.checked(_checks.above))
-    scale: float = attrs.field(default=1.0, converter=_checks.checked(_checks.above))
+    kappa: float = _checks.field(_checks.above, default=1)
+    scale: float = _checks.field(_checks.above, default=1.0)
 
     def step_size(self, sde: SDE, state: State) -> Any:
         return self.h_max / (np.linalg.norm(state.y) / self.scale) ** (1 / self.kappa)

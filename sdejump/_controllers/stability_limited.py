@@ -37,7 +37,7 @@ class StabilityLimited(RatioBounded):
     StabilityLimited(h_max=0.01, rho=128.0, safety=0.25)
     """
 
-    safety: float = attrs.field(default=0.25, converter=_checks.checked(_checks.above))
+    safety: float = _checks.field(_checks.above, default=0.25)
 
     def step_size(self, sde: SDE, state: State) -> Any:
         rate = sde._drift_rate(state.t, state.y) + sde._noise_rate(state.t, state.y)

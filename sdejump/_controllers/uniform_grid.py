@@ -27,7 +27,7 @@ class UniformGrid(StepController):
     10
     """
 
-    h: float = attrs.field(converter=_checks.checked(_checks.above))
+    h: float = _checks.field(_checks.above)
 
     @property
     def h_min(self) -> float:

@@ -54,7 +54,8 @@ class OneStepMap(abc.ABC):
         """The state at ``t + noise.h``, before any jump. `y` and the result have shape ``(d,)``."""
 
 
-checked_map = _checks.checked(_checks.instance, OneStepMap, "sj.Milstein()")
+def checked_map(name: str, value: Any) -> Any:
+    return _checks.instance(name, value, OneStepMap, "sj.Milstein()")
 
 
 class Wrapper(OneStepMap):

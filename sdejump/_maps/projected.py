@@ -41,9 +41,9 @@ class Projected(Wrapper):
     Projected(inner=Euler(), alpha=0.25, scale=100.0)
     """
 
-    inner: OneStepMap = attrs.field(converter=checked_map)
-    alpha: float = attrs.field(default=0.25, converter=_checks.checked(_checks.above))
-    scale: float = attrs.field(default=1.0, converter=_checks.checked(_checks.above))
+    inner: OneStepMap = _checks.field(checked_map)
+    alpha: float = _checks.field(_checks.above, default=0.25)
+    scale: float = _checks.field(_checks.above, default=1.0)
 
     @property
     def strong_order(self) -> float:

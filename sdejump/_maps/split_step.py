@@ -4,6 +4,7 @@ from typing import Any, final
 
 import attrs
 
+from .. import _checks
 from .._noise.noise import Noise
 from .._terms.sde import SDE
 from .base import OneStepMap, Wrapper, checked_map
@@ -25,7 +26,7 @@ class SplitStep(Wrapper):
     SplitStep(inner=Euler())
     """
 
-    inner: OneStepMap = attrs.field(converter=checked_map)
+    inner: OneStepMap = _checks.field(checked_map)
 
     @property
     def strong_order(self) -> float:

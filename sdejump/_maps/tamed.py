@@ -32,11 +32,9 @@ class Tamed(Wrapper):
     Tamed(inner=Euler(), degree=5.0, scale=1.0)
     """
 
-    inner: OneStepMap = attrs.field(converter=checked_map)
-    degree: float = attrs.field(
-        default=3, converter=_checks.checked(_checks.above, 1, or_equal=True)
-    )
-    scale: float = attrs.field(default=1.0, converter=_checks.checked(_checks.above))
+    inner: OneStepMap = _checks.field(checked_map)
+    degree: float = _checks.field(_checks.above, 1, or_equal=True, default=3)
+    scale: float = _checks.field(_checks.above, default=1.0)
 
     @property
     def strong_order(self) -> float:

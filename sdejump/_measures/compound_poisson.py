@@ -35,7 +35,7 @@ class CompoundPoisson(JumpMeasure):
     >>> deaths = sj.CompoundPoisson(rate=lambda t, y, args: 0.5 * y, marks=-1)
     """
 
-    rate: Any = attrs.field(converter=_checks.checked(_rate))
+    rate: Any = _checks.field(_rate)
     marks: Any = attrs.field(default=1.0, eq=id)
     _draw: Sampler = attrs.field(init=False, repr=False, eq=False)
 

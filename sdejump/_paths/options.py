@@ -72,12 +72,12 @@ class SaveAt:
     (10, 3)
     """
 
-    t0: bool = attrs.field(default=False, converter=_checks.checked(_flag))
-    t1: bool = attrs.field(default=False, converter=_checks.checked(_flag))
+    t0: bool = _checks.field(_flag, default=False)
+    t1: bool = _checks.field(_flag, default=False)
     ts: Any = _checks.array_field(_checks.optional(_checks.times), default=None, allow_inf=True)
-    steps: bool = attrs.field(default=False, converter=_checks.checked(_flag))
-    fn: Callable[[Any, Any, Any], Any] | None = attrs.field(
-        default=None, converter=_checks.checked(_checks.optional(_checks.function), "t, y, args")
+    steps: bool = _checks.field(_flag, default=False)
+    fn: Callable[[Any, Any, Any], Any] | None = _checks.field(
+        _checks.optional(_checks.function), "t, y, args", default=None
     )
 
     def _times(self, t0: float, t1: float) -> Any:
@@ -115,11 +115,9 @@ class Event:
     np.float64(0.5)
     """
 
-    cond_fn: Callable[[Any, Any, Any], Any] = attrs.field(
-        converter=_checks.checked(_checks.function, "t, y, args")
-    )
-    direction: Literal["up", "down"] | None = attrs.field(
-        default=None, converter=_checks.checked(_checks.one_of, (None, "up", "down"))
+    cond_fn: Callable[[Any, Any, Any], Any] = _checks.field(_checks.function, "t, y, args")
+    direction: Literal["up", "down"] | None = _checks.field(
+        _checks.one_of, (None, "up", "down"), default=None
     )
 
 

@@ -105,7 +105,8 @@ class Problem:
     """
 
     def __init__(self, request: Request) -> None:
-        self.request, self.inputs = request, {}
+        self.request = request
+        self.inputs: dict[str, Any] = {}
         events, terms = _events(request.event), basic_terms(request.terms)
         self.t0, self.t1 = _span(request, bool(events))
         self.max_steps = _checks.count("max_steps", request.max_steps)

@@ -50,8 +50,8 @@ def _longest_step(problem: Problem, solver: Solver) -> float:
         far = max(abs(problem.t0), abs(problem.t1) if span < math.inf else 0.0)
         if span > 0 and h_max < math.ulp(far):
             raise ValueError(
-                f"The step {h_max:g} is below the spacing of floating-point times, {math.ulp(far):g}, "
-                f"near t={far:g}. Use a longer step, or shift time so that t0 is near 0."
+                f"The step {h_max:g} is below the spacing of floating-point times near t={far:g}, "
+                f"{math.ulp(far):g}. Use a longer step, or shift time so that t0 is near 0."
             )
         return h_max
     with _at_start(problem) as (sde, state):

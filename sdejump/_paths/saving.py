@@ -29,7 +29,7 @@ class Cursor(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A step that has been taken. `form` is its continuous form; `levels` are its events' at both ends."""
+    """A step that has been taken, with its continuous form and its events' levels at both ends."""
 
     start: Spot
     end: Spot

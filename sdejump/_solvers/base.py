@@ -14,7 +14,9 @@ from .._noise.noise import Noise
 from .._terms.noise_matrix import NoiseMatrix
 from .._terms.sde import SDE
 
-checked_area = _checks.checked(_checks.instance, LevyArea, "sj.MrongowiusRoessler()")
+
+def checked_area(name: str, value: Any) -> Any:
+    return _checks.instance(name, value, LevyArea, "sj.MrongowiusRoessler()")
 
 
 class Solver(abc.ABC):
@@ -50,7 +52,7 @@ class Solver(abc.ABC):
 
     @abc.abstractmethod
     def advance(self, sde: SDE, state: State, t_next: Any, noise: Noise) -> Any:
-        """The state at ``state.t + noise.h``, before any jump, on the step that ends at `t_next`."""
+        """The state at ``state.t + noise.h``, before any jump, on the step to `t_next`."""
 
 
 def _maps_in(holder: Any, seen: set[int]) -> Iterator[OneStepMap]:
@@ -58,7 +60,7 @@ def _maps_in(holder: Any, seen: set[int]) -> Iterator[OneStepMap]:
         yield holder
     elif isinstance(holder, Solver | list | tuple) and id(holder) not in seen:
         seen.add(id(holder))
-        parts = holder
+        parts: Any = holder
         if isinstance(holder, Solver):
             kinds = type(holder).__mro__
             names = [name for kind in kinds for name in vars(kind) if name[:2] != "__"]

@@ -38,11 +38,9 @@ class FixedGridSolver(Solver):
     >>> solver = sj.FixedGridSolver(sj.Euler(), h=0.01)
     """
 
-    main: OneStepMap = attrs.field(converter=checked_map)
-    h: float = attrs.field(converter=_checks.checked(_checks.above))
-    levy_area: LevyArea = attrs.field(
-        default=MrongowiusRoessler(), kw_only=True, converter=checked_area
-    )
+    main: OneStepMap = _checks.field(checked_map)
+    h: float = _checks.field(_checks.above)
+    levy_area: LevyArea = _checks.field(checked_area, default=MrongowiusRoessler(), kw_only=True)
 
     @property
     def h_max(self) -> float:

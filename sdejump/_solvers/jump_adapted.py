@@ -52,17 +52,12 @@ class JumpAdaptedSolver(Solver):
     True
     """
 
-    main: OneStepMap = attrs.field(converter=checked_map)
-    controller: StepController = attrs.field(converter=_checks.checked(_clamped))
-    backstop: OneStepMap | None = attrs.field(
-        default=None,
-        converter=_checks.checked(
-            _checks.optional(_checks.instance), OneStepMap, "sj.ProjectedMilstein()"
-        ),
+    main: OneStepMap = _checks.field(checked_map)
+    controller: StepController = _checks.field(_clamped)
+    backstop: OneStepMap | None = _checks.field(
+        _checks.optional(_checks.instance), OneStepMap, "sj.ProjectedMilstein()", default=None
     )
-    levy_area: LevyArea = attrs.field(
-        default=MrongowiusRoessler(), kw_only=True, converter=checked_area
-    )
+    levy_area: LevyArea = _checks.field(checked_area, default=MrongowiusRoessler(), kw_only=True)
 
     @property
     def h_max(self) -> float:

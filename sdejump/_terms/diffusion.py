@@ -59,14 +59,10 @@ class DiffusionTerm(BasicTerm):
     >>> linked = sj.DiffusionTerm(lambda t, y, args: y, correlation=[[1, -0.7], [-0.7, 1]])
     """
 
-    g: Callable[[Any, Any, Any], Any] = attrs.field(
-        converter=_checks.checked(_checks.function, "t, y, args")
-    )
+    g: Callable[[Any, Any, Any], Any] = _checks.field(_checks.function, "t, y, args")
     correlation: Any = _checks.array_field(
         _checks.optional(_correlation), default=None, kw_only=True
     )
-    calculus: Literal["ito", "stratonovich"] = attrs.field(
-        default="ito",
-        kw_only=True,
-        converter=_checks.checked(_checks.one_of, ("ito", "stratonovich")),
+    calculus: Literal["ito", "stratonovich"] = _checks.field(
+        _checks.one_of, ("ito", "stratonovich"), default="ito", kw_only=True
     )

@@ -26,6 +26,4 @@ class DriftTerm(BasicTerm):
     array([0.135])
     """
 
-    f: Callable[[Any, Any, Any], Any] = attrs.field(
-        converter=_checks.checked(_checks.function, "t, y, args")
-    )
+    f: Callable[[Any, Any, Any], Any] = _checks.field(_checks.function, "t, y, args")

@@ -28,9 +28,7 @@ class JumpTerm(BasicTerm):
     >>> crashes = sj.JumpTerm(lambda t, y, z, args: z * y, sj.CompoundPoisson(0.5, marks=-0.2))
     """
 
-    gamma: Callable[[Any, Any, Any, Any], Any] = attrs.field(
-        converter=_checks.checked(_checks.function, "t, y, z, args")
-    )
-    measure: JumpMeasure = attrs.field(
-        converter=_checks.checked(_checks.instance, JumpMeasure, "sj.CompoundPoisson(rate=1.0)")
+    gamma: Callable[[Any, Any, Any, Any], Any] = _checks.field(_checks.function, "t, y, z, args")
+    measure: JumpMeasure = _checks.field(
+        _checks.instance, JumpMeasure, "sj.CompoundPoisson(rate=1.0)"
     )

@@ -95,7 +95,7 @@ def while_loop(
     carried = [loop.carry(first, kind_of(first)) for first in firsts]
     before = trace.snapshot()
     # A path that has failed leaves the loop, so every turn starts with no failure.
-    inside = [
+    inside: list[tuple[Any, ...]] = [
         (False, 0.0) if cell is trace.failure else tuple(loop.carry(v, kind_of(v)) for v in value)
         for cell, value in zip(trace.cells, before, strict=True)
     ]
@@ -148,7 +148,8 @@ def attempt(update: Callable[[T], T], value: T, recover: Callable[[T, Any], T]) 
             return recover(value, note_failure(Failure.from_exception(error)))
     outer, trace.failure.value = trace.failure.value, (False, 0.0)
     result = explore(update, value)
-    (failed, code), trace.failure.value = trace.failure.value, outer
+    failed, code = trace.snapshot()[trace.cells.index(trace.failure)]
+    trace.failure.value = outer
     if type(failed) is not Sym:
         return recover(value, code) if failed else result  # type: ignore[no-any-return]
     kept = Outcome(result, trace.snapshot())

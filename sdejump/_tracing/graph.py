@@ -94,7 +94,7 @@ def apply(op: str, *operands: Any) -> Any:
     return node(op, result, tuple(args), None, op in _KEEP_FINITE and all(map(is_finite, args)))
 
 
-def _opaque(constant: float) -> Sym:
+def _opaque(constant: Any) -> Sym:
     """A constant as a node, for a routine that expects nodes."""
     return node("as_float", FLOAT, (int(np.float64(constant).view(np.uint64)),))
 

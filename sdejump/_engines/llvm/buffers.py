@@ -70,7 +70,7 @@ class Buffers:
             self._copy(code.word(staged, stride), stride, code.word(address, start), count - 1)
 
     def append(self, buffer: int, row: str, staged: str, count: int, stride: int) -> None:
-        """Log one lane's record. A full log goes on counting, so the caller learns its true size."""
+        """Log one lane's record. A full log goes on counting, so the caller learns its size."""
         code, let = self.code, self.code.let
         address, capacity = self._describe(buffer)
         counter = Field.BUFFERS + 3 * buffer + 2

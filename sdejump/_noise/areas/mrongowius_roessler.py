@@ -6,6 +6,7 @@ from typing import Any, final
 import attrs
 import numpy as np
 
+from ... import _checks
 from . import series
 from .base import LevyArea
 
@@ -29,7 +30,7 @@ class MrongowiusRoessler(LevyArea):
     0.000318
     """
 
-    terms: int | None = attrs.field(default=None, converter=series.checked_terms)
+    terms: int | None = _checks.field(series.checked_terms, default=None)
 
     def error(self, m: int, h: float, terms: int) -> float:
         return h * math.sqrt(m / 12) / (math.pi * terms) if terms else math.inf

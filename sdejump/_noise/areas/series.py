@@ -20,8 +20,11 @@ from ..._tracing.control import while_loop
 from ..._tracing.symbols import from_entries
 from ..._tracing.trace import current
 
-checked_terms = _checks.checked(_checks.optional(_checks.count), 0)
 _TERMS_AT_ONCE = 4096
+
+
+def checked_terms(name: str, value: Any) -> int | None:
+    return None if value is None else _checks.count(name, value, 0)
 
 
 def partial_sum(w: Any, terms: int, rng: Any) -> Any:
