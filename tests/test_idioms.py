@@ -94,7 +94,7 @@ la.norm(y, 0); la.norm(M, 1); la.norm(M, -np.inf); la.norm(M, axis=1)
 la.norm(M, "fro", keepdims=True)
 y[[0, 2]]; y[::-1]; M[0, 1]; M[:, None]; y[np.array([True, False, True, True])]; y[k]; M[k]; M[k, 0]
 M[:, k]; M[k, k]; M[..., k]; y[[k, 0, k + 1]]; M[[0, 1], k]; M[None, k]; np.take(y, k); M.take(k, 1)
-np.take(y, 3 * k, mode="wrap"); np.take(y, [3 * k, 1] + 0 * k, mode="clip"); (y > 0)[k] + (x > 0)
+np.take(y, 3 * k, mode="wrap"); np.take(y, [3 * k, 1] + 0 * k, mode="clip"); (y > 0)[k] | (x > 0)
 y[y > 0].sum(); np.sum(np.log(y[y > 0])); y[y > 0].size; np.mean(M[M < 1]); (y[y > 0] > 1).any()
 np.interp(y, GRID, WAVE); np.interp(x, UNEVEN, WAVE[:1000]); np.interp(y, STEPS, SIX[0])
 np.interp(y, GRID, WAVE, left=5, right=z); np.interp(y, [0, 1, 2.5], [1, 2, 4], period=3)
@@ -114,6 +114,7 @@ FINITE_ONLY = """
 la.solve(M, y[2:]); la.solve(A, y); la.solve(SIX, np.append(y, [1, 2])); la.solve(A + np.diag(y), A)
 la.inv(M); la.det(M); la.det(A * y); la.cholesky(M @ M.T + np.eye(2)); la.matrix_power(M, -2)
 la.solve(np.stack([M, M.T]), M); np.interp(x, np.cumsum(y * y) - 1, y); round(x); math.floor(x)
+(y.item(0) > 0) - (y.item(0) < 0)
 math.ceil(x); math.trunc(x); np.exp(np.array([x, z])); np.searchsorted(np.sort(y), 0.1)
 """
 
@@ -224,7 +225,7 @@ np.full_like(y, 1j); np.where(y > 0, 1j, 0); np.append(y, 1j); np.interp(x, [0, 
 y.astype(np.float32); la.eigvals(M); la.norm(M, 2); special.j0(x); np.unique(y); np.roll(y, k)
 y[y > 0] + y[y > 1]; len(y[y > 0]); y[y > 0] * y; y[y > 0][0]; np.cumsum(y[y > 0]); y[:k]
 np.interp(x, [2, 1, 3], [1, 2, 3]); np.add(y, 1, out=np.zeros(4)); np.sqrt(y, where=y > 0)
-y.tobytes(); y @ np.ma.array(A)
+(x > 0) + (z > 0); y.tobytes(); y @ np.ma.array(A)
 """
 
 

@@ -115,6 +115,12 @@ def unexplained(program, y, wanted, got):
     return ~(seen | near | unstable)
 
 
+def largest_value(program, y):
+    values = []
+    run(program, y, lambda group, value, operands: values.append(value) or value)
+    return np.max(np.abs(values), where=np.isfinite(values), initial=0)
+
+
 def points(count, special_share):
     rng = np.random.default_rng(count)
     plain = rng.normal(size=(count, 9)) * rng.choice([0.5, 2.0], (count, 1))
@@ -149,6 +155,8 @@ def test_derivatives_equal_differences(in_machine_code, program):
     ys, shake = points(12, 0), shaker(np.random.default_rng(0))
     with np.errstate(all="ignore"):
         for y, got in zip(ys, in_machine_code(slopes, *ys.T), strict=True):
+            if largest_value(program, y) > 1e6:
+                continue  # rounding would swallow the steps
             here, steps = run(program, y), (1e-5, -1e-5, 1.3e-6, -1.3e-6)
             quotients = [(run(program, y + h * direction) - here) / h for h in steps]
             wanted = (quotients[2] + quotients[3]) / 2

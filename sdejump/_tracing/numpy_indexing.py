@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .failures import Failure, fail_with
+from .branching import raise_where
 from .graph import apply, convert, select
 from .numpy_scalars import where
 from .numpy_selection import Selection, refuse_mask
@@ -96,10 +96,10 @@ def _checked(index: Any, axis: int, size: int) -> Any:
     index = convert(index, FLOAT)
     valid = apply("and", index >= -size, index < size)
     error = IndexError(f"an index is out of bounds for axis {axis} with size {size}")
-    fail_with(apply("not", valid), Failure.from_exception(error))
+    raise_where(apply("not", valid), error)
     if not is_whole(index):
         error = IndexError("an index is not an integer")
-        fail_with(apply("floor", index) != index, Failure.from_exception(error))
+        raise_where(apply("floor", index) != index, error)
     return select(index < 0, index + size, index)
 
 
@@ -302,7 +302,7 @@ def _choose(a: Any, choices: Any, *, mode: str = "raise") -> Any:
 
     def one(index: Any, *entries: Any) -> Any:
         invalid = apply("or", index < 0, index >= len(entries))
-        fail_with(invalid, Failure.from_exception(ValueError("invalid entry in choice array")))
+        raise_where(invalid, ValueError("invalid entry in choice array"))
         return pick(list(entries), index)
 
     return elementwise(one, _in_mode(a, len(options), mode), *options)

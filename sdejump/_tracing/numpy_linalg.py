@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .failures import Failure, fail_with
+from .branching import raise_where
 from .graph import apply, select
 from .numpy_values import (
     VARYING,
@@ -122,10 +122,10 @@ def _solve_one(a: Any, b: Any) -> Any:
     else:
         rows = [x + y for x, y in zip(_rows(a), right, strict=True)]
         _eliminate(rows)
-    singular = Failure.from_exception(np.linalg.LinAlgError("Singular matrix"))
+    singular = np.linalg.LinAlgError("Singular matrix")
     solution: Rows = [[]] * size
     for i in reversed(range(size)):
-        fail_with(apply("eq", rows[i][i], 0.0), singular)
+        raise_where(apply("eq", rows[i][i], 0.0), singular)
         rest = rows[i][size:]
         for k in range(i + 1, size):
             rest = _less_multiple(rest, rows[i][k], solution[k])
@@ -171,14 +171,14 @@ def _det_one(a: Any) -> Any:
 
 def _cholesky_one(a: Any) -> Rows:
     rows = _rows(a)
-    indefinite = Failure.from_exception(np.linalg.LinAlgError("Matrix is not positive definite"))
+    indefinite = np.linalg.LinAlgError("Matrix is not positive definite")
     for i, row in enumerate(rows):
         for j in range(i + 1):
             rest = row[j]
             for k in range(j):
                 rest = apply("sub", rest, multiply(row[k], rows[j][k]))
             if j == i:
-                fail_with(apply("le", rest, 0.0), indefinite)
+                raise_where(apply("le", rest, 0.0), indefinite)
             row[j] = apply("sqrt", rest) if j == i else apply("div", rest, rows[j][j])
         row[i + 1 :] = [0.0] * (len(rows) - i - 1)
     return rows

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .failures import Failure, fail_with
+from .branching import raise_where
 from .graph import key_of
 from .numpy_values import operand, traced_array
 from .symbols import entries_of
@@ -78,7 +78,7 @@ class Selection(np.lib.mixins.NDArrayOperatorsMixin):
         if func not in (np.max, np.amax, np.min, np.amin):
             refuse_mask()
         empty = ValueError(f"{func.__name__} of an empty array has no value")
-        fail_with(~np.any(self.mask), Failure.from_exception(empty))
+        raise_where(~np.any(self.mask), empty)
         worst = -np.inf if func in (np.max, np.amax) else np.inf
         return func(np.where(self.mask, self.values, worst))
 

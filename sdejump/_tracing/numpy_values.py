@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .failures import Failure, fail_with
+from .branching import raise_where
 from .graph import apply, convert, parameter, select
 from .interpreter import interpret, value_of
 from .primitives import BITS, BOOL, FLOAT
@@ -120,9 +120,9 @@ def python_int(value: Any) -> Any:
     """``int(value)``, which raises on NaN and on infinity."""
     x = convert(value, FLOAT)
     size = apply("fabs", x)
-    fail_with(x != x, Failure.from_exception(ValueError("cannot convert float NaN to integer")))
+    raise_where(x != x, ValueError("cannot convert float NaN to integer"))
     overflow = OverflowError("cannot convert float infinity to integer")
-    fail_with(size == np.inf, Failure.from_exception(overflow))
+    raise_where(size == np.inf, overflow)
     return apply("trunc", select(size < 1, 0.0, x))
 
 

@@ -36,6 +36,22 @@ def _operator(ufunc: np.ufunc, *, reflected: bool = False) -> Callable[[Any, Any
     return method
 
 
+def _additive(ufunc: np.ufunc, *, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    """``+`` or ``-``, in which Python's truth values and NumPy's differ. A node may be either."""
+    usual = _operator(ufunc, reflected=reflected)
+
+    def method(self: Any, other: Any) -> Any:
+        if self.kind == BOOL and (
+            type(other) is bool or (type(other) is Sym and other.kind == BOOL)
+        ):
+            if ufunc is np.add:
+                refuse("two truth values were added", "Write a | b, or 1 * a + 1 * b.")
+            self = 1.0 * self  # only Python's can be subtracted
+        return usual(self, other)
+
+    return method
+
+
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
     """A method that is NumPy's function of the same name."""
 
@@ -92,8 +108,8 @@ class Sym:
     __array_ufunc__ = _array_ufunc
     __array_function__ = _array_function
 
-    __add__, __radd__ = _operator(np.add), _operator(np.add, reflected=True)
-    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, reflected=True)
+    __add__, __radd__ = _additive(np.add), _additive(np.add, reflected=True)
+    __sub__, __rsub__ = _additive(np.subtract), _additive(np.subtract, reflected=True)
     __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, reflected=True)
     __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, reflected=True)
     __floordiv__ = _operator(np.floor_divide)
@@ -197,8 +213,13 @@ class Sym:
     def __repr__(self) -> str:
         return "<traced value>"
 
-    def __format__(self, spec: str) -> str:
+    def __str__(self) -> str:
+        if self.uniform:  # it may become a key, so it is traced again as a plain number
+            refuse("a number from args was turned into text")
         return repr(self)
+
+    def __format__(self, spec: str) -> str:
+        return str(self)
 
 
 numbers.Real.register(Sym)
