@@ -1,6 +1,8 @@
 """Ready-made equations, with their parameters as arguments."""
 
 from ._base import Problem
+from ._finance import bates, cir_with_jumps, kou, merton
+from ._ginzburg_landau import ginzburg_landau
 from ._paper import (
     paper_additive,
     paper_commutative,
@@ -11,6 +13,11 @@ from ._paper import (
 
 __all__ = [
     "Problem",
+    "bates",
+    "cir_with_jumps",
+    "ginzburg_landau",
+    "kou",
+    "merton",
     "paper_additive",
     "paper_commutative",
     "paper_diagonal",

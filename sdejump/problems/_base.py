@@ -20,6 +20,11 @@ class Problem:
     y0 : float or ndarray
     exact : callable or None
         ``exact(trajectory)`` is the true state at `t1` on that trajectory's noise, where known.
+    mean, variance : float, ndarray or None
+        Of each entry of the true state at `t1`, where known.
+    call_price : callable or None
+        For a model of prices, ``call_price(strike)`` is the discounted value of a European call
+        that expires at `t1`.
 
     Examples
     --------
@@ -33,3 +38,6 @@ class Problem:
     t1: float = 1.0
     y0: Any
     exact: Callable[[Any], Any] | None = attrs.field(default=None, repr=False)
+    mean: Any = attrs.field(default=None, repr=False)
+    variance: Any = attrs.field(default=None, repr=False)
+    call_price: Callable[[float], float] | None = attrs.field(default=None, repr=False)
