@@ -13,6 +13,8 @@ from ._maps.euler import Euler
 from ._maps.milstein import Milstein
 from ._maps.projected import Projected, ProjectedMilstein
 from ._maps.split_step import SplitStep, SplitStepBackwardMilstein
+from ._maps.sra1 import SRA1
+from ._maps.sriw1 import SRIW1
 from ._maps.tamed import Tamed, TamedMilstein
 from ._measures.base import JumpMeasure
 from ._measures.compound_poisson import CompoundPoisson
@@ -39,6 +41,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "SDE",
+    "SRA1",
+    "SRIW1",
     "BrownianPath",
     "CompoundPoisson",
     "DiffusionTerm",

@@ -81,7 +81,9 @@ def check_noise(solver: Solver, noise: NoiseMatrix) -> None:
             )
         if "general" not in allowed and not allowed & noise.structure:
             found = next(name for name in NOISE_TYPES if name in noise.structure)
+            best = {"additive": "SRA1", "scalar": "SRIW1", "decoupled": "SRIW1"}.get(found)
+            higher = f"sj.{best}(), of order 1.5, or " if best else ""
             raise ValueError(
                 f"{held!r} supports only {' or '.join(sorted(allowed))} noise, but this equation's "
-                f"noise is {found}. Use sj.Milstein(), which supports any noise."
+                f"noise is {found}. Use {higher}sj.Milstein(), which supports any noise."
             )
