@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import interpolate, special
 
 from sdejump._tracing.function import Function
 from sdejump._tracing.graph import parameter
+from sdejump._tracing.numpy_splines import interpolant
 from sdejump._tracing.symbols import HOOKS, Sym, entries_of, from_entries
 from sdejump._tracing.trace import Trace, Untraceable, activate
 
@@ -106,6 +107,7 @@ special.ndtr(y); special.log_ndtr(9 * y); special.ndtri(y); special.erfcx(5 * y)
 special.xlogy(x, y); special.xlog1py(x, y); special.entr(y); special.rel_entr(x, y)
 special.log1p(y)
 special.expm1(y); special.cosm1(y); special.exp10(y); special.huber(x, y); special.boxcox(y, 0.5)
+special.erfinv(y); special.erfcinv(y); np.extract(y > 0, y).sum(); k & 1; (k + 9) & 3
 special.gamma(4 * y); special.gammaln(4 * y); special.digamma(4 * y)
 """
 
@@ -115,6 +117,8 @@ la.solve(M, y[2:]); la.solve(A, y); la.solve(SIX, np.append(y, [1, 2])); la.solv
 la.inv(M); la.det(M); la.det(A * y); la.cholesky(M @ M.T + np.eye(2)); la.matrix_power(M, -2)
 la.solve(np.stack([M, M.T]), M); np.interp(x, np.cumsum(y * y) - 1, y); round(x); math.floor(x)
 (y.item(0) > 0) - (y.item(0) < 0)
+np.quantile(y, 0.3); np.percentile(M, [0, 60, 100], axis=1); np.where(STEPS < abs(x))[0][-1]
+np.extract(STEPS > np.tanh(x), STEPS)[0]
 math.ceil(x); math.trunc(x); np.exp(np.array([x, z])); np.searchsorted(np.sort(y), 0.1)
 """
 
@@ -223,7 +227,7 @@ REFUSED = """
 x * 1j; y + np.array([1j]); y.astype(complex); np.fft.fft(y); np.sqrt(y, dtype=complex)
 np.full_like(y, 1j); np.where(y > 0, 1j, 0); np.append(y, 1j); np.interp(x, [0, 1], [0, 1j])
 y.astype(np.float32); la.eigvals(M); la.norm(M, 2); special.j0(x); np.unique(y); np.roll(y, k)
-y[y > 0] + y[y > 1]; len(y[y > 0]); y[y > 0] * y; y[y > 0][0]; np.cumsum(y[y > 0]); y[:k]
+y[y > 0] + y[y > 1]; len(y[y > 0]); y[y > 0] * y; y[y > 0][1]; np.cumsum(y[y > 0]); y[:k]
 np.interp(x, [2, 1, 3], [1, 2, 3]); np.add(y, 1, out=np.zeros(4)); np.sqrt(y, where=y > 0)
 (x > 0) + (z > 0); y.tobytes(); y @ np.ma.array(A)
 """
@@ -345,6 +349,7 @@ WIDE = np.concatenate([WIDE, np.linspace(-180, 180, 7201), np.linspace(-1, 1, 20
         "ndtr",
         "log_ndtr",
         "ndtri",
+        "erfinv",
         "erfcx",
         "exprel",
         "entr",
@@ -373,3 +378,32 @@ def test_functions_that_only_a_rebound_name_reaches(name):
         assert all(type(x) is Sym for x in entries_of(graph.result))
     for y in points(20, 0):
         np.testing.assert_allclose(graph.evaluate(y), function(500 * y), 1e-12, 1e-15)
+
+
+KNOTS = np.array([-2.5, -1.0, 0.0, 0.5, 0.7, 2.0])
+HEIGHTS = np.array([1.0, -2.0, 0.5, 3.0, 2.0, 1.0])
+CURVES = np.array([HEIGHTS, HEIGHTS**2])
+KINDS = ["linear", "nearest", "nearest-up", "previous", "next", "zero", "quadratic", "cubic"]
+
+
+@pytest.mark.parametrize(
+    "real",
+    [
+        interpolate.CubicSpline(KNOTS, HEIGHTS),
+        interpolate.CubicSpline(KNOTS, HEIGHTS, bc_type="periodic"),
+        interpolate.CubicSpline(KNOTS, CURVES, axis=1, extrapolate=False),
+        interpolate.PchipInterpolator(KNOTS, CURVES.T),
+        interpolate.Akima1DInterpolator(KNOTS, HEIGHTS),
+        interpolate.make_interp_spline(KNOTS, CURVES, axis=1),
+        interpolate.interp1d(KNOTS, HEIGHTS, bounds_error=False),
+        *(interpolate.interp1d(KNOTS, HEIGHTS, k, fill_value="extrapolate") for k in KINDS),
+        *(interpolate.interp1d(KNOTS, CURVES, k, -1, True, False, (4, 5)) for k in KINDS),
+    ],
+)
+def test_interpolants(real):
+    def fn(y):
+        return (interpolant(real) if y.dtype == object else real)(y.reshape(2, 2))
+
+    ys = np.nan_to_num(points(30, 0.5), nan=0.25, posinf=5, neginf=-5)
+    assert_same_values(fn, ys)
+    assert_same_slopes(fn, points(4, 0))

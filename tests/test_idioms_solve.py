@@ -116,6 +116,7 @@ IDIOMS = {
     "reductions": lambda t, y, args: y.mean() - np.sum(y) * y / np.linalg.norm(y),
     "solve": lambda t, y, args: np.linalg.solve(A - np.diag(y * y), y),
     "scipy solve": lambda t, y, args: scipy.linalg.solve(A, y),
+    "factors": lambda t, y, args: -scipy.linalg.cho_solve(scipy.linalg.cho_factor(A @ A.T), y),
     "sparse": lambda t, y, args: SPARSE @ y,
     "conditional": lambda t, y, args: -y if y[0] > t else y / 2,
     "builtins": lambda t, y, args: [min(y[0], t), max(y[1], 0, -y[2]), -abs(y[2])],

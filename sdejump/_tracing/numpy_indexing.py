@@ -318,5 +318,10 @@ def nonzero(a: Any) -> Any:
     return (Selection(np.arange(mask.size), mask, positions=True),)
 
 
+@implements(np.extract)
+def _extract(condition: Any, arr: Any) -> Any:
+    return traced_array(arr).ravel()[traced_array(condition, bool).ravel()]
+
+
 implements(np.flatnonzero)(lambda a: nonzero(operand(a).ravel())[0])
 HOOKS.update(getitem=getitem, setitem=setitem)

@@ -152,6 +152,18 @@ def _solve(a: Any, b: Any) -> Any:
     return solution[..., 0] if b.ndim == 1 else solution
 
 
+@implements(scipy.linalg.solve_triangular)
+def _solve_triangular(a: Any, b: Any, *, lower: bool = False, check_finite: bool = True) -> Any:
+    return _solve((np.tril if lower else np.triu)(floats(a)), b)
+
+
+@implements(scipy.linalg.cho_solve)
+def _cho_solve(c_and_lower: Any, b: Any, *, check_finite: bool = True) -> Any:
+    factor, lower = c_and_lower
+    factor = floats(factor) if lower else floats(factor).T
+    return _solve_triangular(factor.T, _solve_triangular(factor, b, lower=True))
+
+
 def _unless_known(func: Any, rule: Callable[..., Any]) -> None:
     """Register a rule for a function of one matrix. LAPACK is left those that are known."""
 

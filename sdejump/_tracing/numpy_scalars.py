@@ -69,6 +69,16 @@ def _invert(a: Any) -> Any:
     return apply("ixor", a, ALL_BITS) if kind_of(a) == BITS else apply("not", a)
 
 
+_and = _by_kind("", "and", "iand")
+
+
+def _bitwise_and(a: Any, b: Any) -> Any:
+    """Integers are floats here, which will do for ``k & 1``, ``k & 3`` and so on."""
+    if type(a) is Sym and a.kind == FLOAT and type(b) is int and b > 0 and not b & (b + 1):
+        return _remainder(a, b + 1)
+    return _and(a, b)
+
+
 def _keeping_truth(op: str) -> Callable[[Any], Any]:
     return lambda x: x if kind_of(x) == BOOL else apply(op, x)
 
@@ -211,7 +221,7 @@ UFUNCS.update(
         np.logical_or: functools.partial(apply, "or"),
         np.logical_xor: functools.partial(apply, "xor"),
         np.logical_not: functools.partial(apply, "not"),
-        np.bitwise_and: _by_kind("", "and", "iand"),
+        np.bitwise_and: _bitwise_and,
         np.bitwise_or: _by_kind("", "or", "ior"),
         np.bitwise_xor: _by_kind("", "xor", "ixor"),
         np.invert: _invert,

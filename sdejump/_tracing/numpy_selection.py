@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .branching import raise_where
-from .graph import key_of
-from .numpy_values import operand, traced_array
+from .graph import apply, key_of, select
+from .numpy_values import fold, operand, traced_array
 from .symbols import entries_of
 from .trace import refuse
 
@@ -23,6 +23,10 @@ def refuse_mask(*_: Any, **__: Any) -> NoReturn:
         "a mask picks a number of entries that depends on a traced value",
         "Use np.where(mask, a, b), which keeps the shape.",
     )
+
+
+def _first_picked(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+    return apply("or", a[0], b[0]), select(a[0], a[1], b[1])
 
 
 class Selection(np.lib.mixins.NDArrayOperatorsMixin):
@@ -86,6 +90,14 @@ class Selection(np.lib.mixins.NDArrayOperatorsMixin):
     def size(self) -> Any:
         return np.sum(self.mask)
 
+    def __getitem__(self, index: Any) -> Any:
+        """The first or the last of the entries picked."""
+        if type(index) is not int or index not in (0, -1):
+            refuse_mask()
+        raise_where(~np.any(self.mask), IndexError("the mask picks no entry"))
+        pairs = list(zip(entries_of(self.mask), entries_of(self.values), strict=True))
+        return fold(_first_picked, pairs[::-1] if index else pairs)[1]
+
     def __getattr__(self, name: str) -> Any:
         if name in ("sum", "prod", "mean", "max", "min", "any", "all", "copy"):
             return lambda *args, **kwargs: getattr(np, name)(self, *args, **kwargs)
@@ -93,4 +105,4 @@ class Selection(np.lib.mixins.NDArrayOperatorsMixin):
             raise AttributeError(name)
         refuse_mask()
 
-    __array__ = __len__ = __iter__ = __bool__ = __float__ = __getitem__ = __setitem__ = refuse_mask
+    __array__ = __len__ = __iter__ = __bool__ = __float__ = __setitem__ = refuse_mask

@@ -121,6 +121,15 @@ def _ndtri(p: Any) -> Any:
     )
 
 
+@formula(special.erfinv)
+def _erfinv(y: Any) -> Any:
+    x = np.copysign(_ndtri((1 - abs(y)) / 2) * _ROOT_HALF, y)
+    # 1 - |y| has lost the last digits of a small y, which Newton's step restores.
+    x = select(abs(y) < 1e-5, y * (math.sqrt(math.pi) / 2), x)
+    step = (special.erf(x) - y) * np.exp(x * x) * (math.sqrt(math.pi) / 2)
+    return select(abs(y) < 0.5, x - step, x)
+
+
 @formula(special.digamma)
 def _digamma(x: Any) -> Any:
     positive = select(x < 0, 1 - x, x)
@@ -135,6 +144,7 @@ formula(special.expit)(lambda x: 1 / (1 + np.exp(-x)))
 formula(special.ndtr)(lambda x: special.erfc(x * -_ROOT_HALF) / 2)
 formula(special.xlogy)(lambda x, y: _times_log(x, y, np.log(y)))
 formula(special.xlog1py)(lambda x, y: _times_log(x, y, np.log1p(y)))
+formula(special.erfcinv)(lambda x: _ndtri(x / 2) * -_ROOT_HALF)
 formula(special.cosm1)(lambda x: -2 * np.sin(x / 2) ** 2)
 formula(special.exp10)(lambda x: 10.0**x)
 formula(special.boxcox)(lambda x, power: _box_cox(np.log(x), power))

@@ -166,6 +166,26 @@ def _median(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     return along(middle, floats(a), axis, keepdims)
 
 
+@implements(np.quantile)
+def _quantile(a: Any, q: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    if np.ndim(q := static(q)):
+        return np.stack([_quantile(a, level, axis, keepdims=keepdims) for level in q])
+    if not 0 <= q <= 1:
+        raise ValueError(f"a quantile must lie in [0, 1], not at {q}")
+
+    def between(entries: list[Any]) -> Any:
+        ordered, (below, share) = _sorted(entries), divmod(q * (len(entries) - 1), 1)
+        low, high = ordered[int(below)], ordered[min(int(below) + 1, len(entries) - 1)]
+        return select(is_nan(ordered[-1]), np.nan, low + (high - low) * share)
+
+    return along(between, floats(a), axis, keepdims)
+
+
+@implements(np.percentile)
+def _percentile(a: Any, q: Any, *args: Any, **kwargs: Any) -> Any:
+    return _quantile(a, np.divide(static(q), 100), *args, **kwargs)
+
+
 @implements(np.diff)
 def _diff(a: Any, n: Any = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
     a = traced_array(a)
