@@ -1,14 +1,17 @@
 """Functions as people write them: their graphs are compared with them away from the probes."""
 
+import ast
 import collections
 import dataclasses
 import functools
 import importlib
 import itertools
+import linecache
 import logging
 import math
 import random
 import sys
+import threading
 import time
 import types
 import warnings
@@ -19,6 +22,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.integrate
+import scipy.interpolate
 import scipy.linalg
 import scipy.sparse
 import scipy.special
@@ -83,6 +87,7 @@ TABLE = np.sin(np.arange(10_000.0))
 LIST, TUPLE, INTS = TABLE.tolist(), (0.5, 1, 2.5), np.array([2, 0, 1])
 ROWS = [(k, k * k) for k in range(40)]
 SPARSE = scipy.sparse.csr_matrix(np.triu(MATRIX))
+SPLINE = scipy.interpolate.CubicSpline([0, 0.4, 1], [1, 3, 2])
 BUFFER = np.zeros(3)
 CHOICES = [math.sin, math.cos, lambda x: np.full(1, x)[0]]
 SERIES = pd.Series({"k": 2.0})
@@ -235,6 +240,8 @@ def adds_flags(t, y, args):
 @cases(
     like_the_state,
     adds_flags,
+    lambda t, y, args: SPLINE(t) * y + np.finfo(y.dtype).eps * 1e16,
+    lambda t, y, args: scipy.interpolate.interp1d(np.arange(3.0), MATRIX[1])(y[0]),
     lambda t, y, args: np.finfo(float).eps + SERIES.to_numpy().astype(float)[int(t)],
     imports_inside,
     scratch,
@@ -487,12 +494,37 @@ def test_a_test_for_each_of_many_entries(f):
     assert_compiles(f, d=30)
 
 
+def cell(source, filename):
+    """Run code as a notebook does: one statement at a time, with its source in `linecache`."""
+    scope = {}
+    for statement in ast.parse(source).body:
+        exec(compile(ast.Module([statement], []), filename, "exec"), scope)
+    return scope["f"]
+
+
+@pytest.mark.parametrize("edit", ["v > 0", "v > 5"])
+def test_source_is_used_only_if_it_matches_the_code(monkeypatch, edit):
+    source = "import math\nf = lambda t, y, args: [math.exp(v) if v > 0 else t for v in y]\n"
+    lines = source.replace("v > 0", edit).splitlines(keepends=True)
+    monkeypatch.setitem(linecache.cache, "cell.py", (len(source), None, lines, "cell.py"))
+    f = cell(source, "cell.py")
+    if edit in source:
+        assert_compiles(f, d=30)
+    else:
+        assert "np.where" in traced(f, d=30).refusal.remedy
+
+
+def test_more_entries_than_tests_on_one_way():
+    assert_compiles(appending, d=150)
+
+
 CALLS = 0
 TICKS, GENERATOR = itertools.count(), np.random.default_rng(0)
 HISTORY, LAST, COUNTS = [], np.zeros(3), np.zeros(1, int)
 FLAGS = {"hit": False}
 QUEUE = collections.deque(maxlen=2)
 TALLY = pd.Series([0.0])
+LOCAL = threading.local()
 WORK = np.zeros(4)
 HEAD = WORK[:2]
 
@@ -541,6 +573,11 @@ def counts_in_pandas(t, y, args):
     return y if TALLY.iloc[0] < 1000 else -y
 
 
+def counts_per_thread(t, y, args):
+    LOCAL.calls = getattr(LOCAL, "calls", 0) + 1
+    return y
+
+
 def remembers(t, y, args):
     before = LAST.copy()
     if t > 0.9:
@@ -561,6 +598,20 @@ def writes_behind_a_view(t, y, args):
 
 def truncates(t, y, args):
     out = np.array([0, 0, 0])
+    if t > 0.9:
+        out[0] = y[0]
+    return out
+
+
+def truncates_among_args(t, y, args):
+    out = np.array([args["n"]] * 3)
+    if t > 0.9:
+        out[0] = y[0]
+    return out
+
+
+def truncates_among_counts(t, y, args):
+    out = np.array([int(t), 0, 0])
     if t > 0.9:
         out[0] = y[0]
     return out
@@ -596,12 +647,15 @@ def filters(t, y, args):
     counts_on_itself,
     counts_in_an_array,
     counts_in_pandas,
+    counts_per_thread,
     Counting().own,
     Counting().shared,
     remembers,
     latches,
     writes_behind_a_view,
     truncates,
+    truncates_among_args,
+    truncates_among_counts,
     divides_by_zero,
     swallows,
     halves,
@@ -642,6 +696,21 @@ def test_one_function_may_not_leave_a_value_for_another(order):
         return y
 
     assert traced(*[writes, lambda t, y, args: shared["rate"]][::order])[1].graph is None
+
+
+@pytest.mark.parametrize("k", [1.0, Columns(0, (), np.dtype(float))])
+def test_one_function_may_not_leave_a_value_in_args(k):
+    def writes(t, y, args):
+        args["rate"] = y[0] if t > 0.9 else 1.0
+        return y
+
+    def reads(t, y, args):
+        return args["rate"] * isinstance(args["k"], float)
+
+    arguments = Arguments({"k": k, "rate": 1.0}, isinstance(k, Columns))
+    with activate(Trace()):
+        made = [UserFunction(f, invoke, arguments, probes(row=np.ones(1))) for f in (writes, reads)]
+    assert "args" in made[1].refusal.cause
 
 
 def test_functions_may_share_a_scratch_buffer():

@@ -182,6 +182,40 @@ def test_a_users_methods_inside_built_in_wrappers():
     assert_engines_agree(noisy(lambda t, y, args: -y), solver)
 
 
+class Trapezoid(sj.Solver):
+    def __init__(self, h):
+        self.h, self.weights = h, np.array([0.5, 0.5])
+
+    def next_time(self, sde, state):
+        return min(state.t + self.h, state.t1, state.next_jump)
+
+    def advance(self, sde, state, t_next, noise):
+        k = np.zeros((2, len(state.y)))
+        k[0] = sde.drift(state.t, state.y)
+        k[1] = sde.drift(t_next, state.y + noise.h * k[0])
+        kick = sde.diffusion_prod(state.t, state.y, noise.dw)
+        return state.y + noise.h * self.weights @ k + kick
+
+
+class GaussianArea(sj.LevyArea):
+    def error(self, m, h, terms):
+        return h / terms
+
+    def sample(self, dw, h, terms, rng):
+        area = np.zeros((2, 2))
+        area[0, 1] = h * rng.normal() / math.sqrt(12) if h > 0 else 0
+        return area - area.T
+
+
+def test_a_users_solver():
+    assert_engines_agree(noisy(lambda t, y, args: -y), Trapezoid(0.125))
+
+
+def test_a_users_area():
+    solver = sj.JumpAdaptedSolver(sj.Milstein(), sj.UniformGrid(0.125), levy_area=GaussianArea())
+    assert_engines_agree(sj.DiffusionTerm(lambda t, y, args: [[1, 0], [0, y[0]]]), solver)
+
+
 def test_a_map_with_memory_falls_back():
     class TwoStep(sj.OneStepMap):
         strong_order = 0.5

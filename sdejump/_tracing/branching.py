@@ -17,7 +17,7 @@ from .failures import Failure, fail_with
 from .graph import Group, branch, select
 from .origins import USER, origin_of_file
 from .symbols import HOOKS, Sym
-from .trace import Trace, active, refuse
+from .trace import Trace, Untraceable, active, refuse
 from .trees import copy_arrays, flatten, unflatten
 
 MAX_RUNS = 1024
@@ -30,6 +30,10 @@ NO_VALUE = object()  # the result of a run that raised
 _SETTLE = ContextVar("sdejump_settle", default=False)
 _TOO_SLOW = f"following every way through this function takes over {MAX_SECONDS} seconds"
 _REMEDY = "Use np.where for choices entry by entry, and sj.ops.while_loop for loops."
+
+
+class ManyWays(Untraceable):
+    """There are so many branches that only joining them early can help."""
 
 
 class Outcome(NamedTuple):
@@ -154,7 +158,9 @@ class _Run:
             if self.objection and position + 1 >= len(self.script):
                 refuse(self.objection, _REMEDY)
             if position == MAX_DEPTH:
-                refuse(f"more than {MAX_DEPTH} tests of traced values follow each other", _REMEDY)
+                cause = f"more than {MAX_DEPTH} tests of traced values follow each other"
+                refusal = active().refusal = ManyWays(cause, _REMEDY)
+                raise refusal
             self.asked.append(pred)
             self.known[pred.serial] = position >= len(self.script) or self.script[position]
         return self.known[pred.serial]

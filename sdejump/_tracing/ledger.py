@@ -17,12 +17,10 @@ ABSENT = object()  # an attribute or a variable that has no value
 class Holder:
     """Something mutable, whose content is read and written as a flat sequence."""
 
-    array: Any = None  # the thing itself, if it is an array
-
     def __init__(
-        self, label: str, read: Callable[[], Sequence[Any]], write: Callable[[Any], Any]
+        self, owner: Any, label: str, read: Callable[[], Sequence[Any]], write: Callable[[Any], Any]
     ) -> None:
-        self.label, self.read, self.write = label, read, write
+        self.owner, self.label, self.read, self.write = owner, label, read, write
         self.initial: Any = read()
 
     def holds(self, content: Any) -> bool:
@@ -39,9 +37,7 @@ def holder_of(value: Any, label: str) -> Holder:
     """The holder for an array, a dict, a list, a deque or a set."""
     if isinstance(value, np.ndarray):
         plain: Any = np.ndarray.view(value, np.ndarray)
-        holder = Holder(label, plain.copy, lambda content: np.copyto(plain, content))
-        holder.array = plain
-        return holder
+        return Holder(value, label, plain.copy, lambda content: np.copyto(plain, content))
     if isinstance(value, dict):
         kind: Any = collections.OrderedDict if isinstance(value, collections.OrderedDict) else dict
 
@@ -51,13 +47,13 @@ def holder_of(value: Any, label: str) -> Holder:
             for key, item in zip(content[:half], content[half:], strict=True):
                 kind.__setitem__(value, key, item)
 
-        return Holder(label, lambda: (*kind.keys(value), *kind.values(value)), refill_dict)
+        return Holder(value, label, lambda: (*kind.keys(value), *kind.values(value)), refill_dict)
 
     def refill(content: Any) -> None:
         value.clear()
         (value.update if isinstance(value, set) else value.extend)(content)
 
-    return Holder(label, lambda: tuple(value), refill)
+    return Holder(value, label, lambda: tuple(value), refill)
 
 
 def holder_of_cell(cell: Any, label: str) -> Holder:
@@ -72,7 +68,7 @@ def holder_of_cell(cell: Any, label: str) -> Holder:
         if content[0] is ABSENT:
             del cell.cell_contents
 
-    return Holder(label, read, write)
+    return Holder(cell, label, read, write)
 
 
 class Ledger:

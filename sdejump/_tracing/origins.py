@@ -35,6 +35,7 @@ def origin_of_file(filename: str) -> str:
     return USER
 
 
+@functools.lru_cache(maxsize=1024)
 def origin_of_module(name: str) -> str:
     package = name.partition(".")[0]
     if package == "sdejump":

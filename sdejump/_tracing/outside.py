@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .ledger import outline
 from .rebound_arrays import NumpyCall
 from .trace import refuse
 
@@ -80,13 +81,13 @@ def global_random_state() -> Any:
     return words, state["has_gauss"], random.getstate()
 
 
-def fingerprint(value: Any) -> int | None:
-    """A checksum of all that a library's object holds, if it can be had."""
+def fingerprint(value: Any) -> int:
+    """A checksum of what a library's object holds, as far as that can be seen."""
     stream = io.BytesIO()
     try:
         pickle.dump(value, stream, protocol=5)
     except Exception:
-        return None
+        return hash(outline(getattr(value, "__dict__", None)))
     return zlib.crc32(stream.getbuffer())
 
 
@@ -119,7 +120,7 @@ class Outside:
     def __init__(self) -> None:
         self.reached = False
         self._random: Any = None
-        self._objects: list[tuple[Any, int | None]] = []
+        self._objects: list[tuple[Any, int]] = []
 
     def reach(self) -> None:
         if not self.reached:
@@ -138,5 +139,5 @@ class Outside:
         if self.reached and global_random_state() != self._random:
             refuse(DRAWS, DRAW_REMEDY)
         for value, before in self._objects:
-            if before is not None and fingerprint(value) != before:
+            if fingerprint(value) != before:
                 refuse(f"the code changes a {type(value).__name__} that outlives it", STATE_REMEDY)

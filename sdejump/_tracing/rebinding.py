@@ -21,6 +21,7 @@ import numpy as np
 
 from . import rebound_arrays, rebound_scalars
 from .ledger import ABSENT, Holder, Ledger, holder_of, holder_of_cell
+from .numpy_splines import interpolant
 from .origins import (
     LIBRARY,
     OWN,
@@ -36,14 +37,12 @@ from .rebound_arrays import MAX_SYMBOLIC, Dict, List, NumpyCall, Sparse, Tuple, 
 from .rebound_objects import (
     ATOMS,
     Super,
+    built_in_stand_in,
     class_stand_in,
-    fields_of,
     instance_stand_in,
-    set_fields,
-    slots_of,
 )
 from .rejoining import joined
-from .rewriting import ITEM, JOINED
+from .rewriting import ITEM, JOINED, stores
 from .symbols import Sym, SymArray, is_traced
 from .trace import Trace, Untraceable, active
 
@@ -157,7 +156,11 @@ class Rebinder:
             for real, function in self._functions:
                 function.__code__ = rewrite(real) if rewrite else real.__code__
 
-    def is_stand_in(self, value: Any) -> bool:
+    def may_store(self) -> bool:
+        """Whether any function reached so far has code that puts values in an array."""
+        return any(stores(real.__code__) for real, _ in self._functions)
+
+    def knows(self, value: Any) -> bool:
         return id(value) in self._made
 
     def namespace(self, real: dict[str, Any]) -> Namespace:
@@ -259,7 +262,7 @@ class Rebinder:
             make = seeded_only(cls) if cls.__name__ in SEEDABLE else Forbidden(*objection)
             return rebound_scalars.stand_in_type(cls, make)
         self.outside.reach()
-        if cls.__module__.startswith("scipy.sparse"):
+        if cls.__module__.startswith(("scipy.sparse", "scipy.interpolate")):
             make = functools.partial(rebound_arrays.call_library, cls)
             return rebound_scalars.stand_in_type(cls, make)
         return cls
@@ -267,7 +270,7 @@ class Rebinder:
     def _object(self, value: Any, label: str) -> Any:
         origin = origin_of_class(type(value))
         if origin == OWN:
-            return self._built_in(value)
+            return built_in_stand_in(self, value)
         if isinstance(value, _CONSTANTS):
             return value
         if origin == USER and not isinstance(value, enum.Enum):
@@ -284,6 +287,8 @@ class Rebinder:
             return types.MappingProxyType(self(dict(value), label))
         if rebound_arrays.is_sparse(value):
             return Sparse(value)
+        if curve := interpolant(value):
+            return curve
         if isinstance(value, logging.Logger):
             return logging.Logger(value.name, logging.CRITICAL + 1)
         if objection := objection_to(value):
@@ -340,34 +345,6 @@ class Rebinder:
             return self(real(*originals, **kwargs))
 
         return function
-
-    def _built_in(self, value: Any) -> Any:
-        """One of this package's objects, copied only if it holds something of the user's."""
-        cls = type(value)
-        if cls in (tuple, list):
-            items = [self._built_in(item) for item in value]
-            return value if all(a is b for a, b in zip(items, value, strict=True)) else cls(items)
-        if cls in _UNCHANGING or isinstance(value, enum.Enum):
-            return value
-        origin = origin_of_class(cls)
-        if origin != OWN:
-            users = origin == USER or cls in (
-                types.FunctionType,
-                types.MethodType,
-                functools.partial,
-            )
-            return self(value) if users else value
-        if cls.__module__.startswith("sdejump._tracing") or isinstance(value, tuple):
-            return value
-        self.remember(value, value)  # in case it holds itself
-        slots = slots_of(cls)
-        fields = fields_of(value, slots)
-        rebound_fields = self._built_in(fields)
-        if rebound_fields is fields:
-            return value
-        twin = object.__new__(cls)
-        set_fields(twin, slots, rebound_fields)
-        return self.remember(value, twin)
 
 
 _CONTAINERS = frozenset(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .branching import explore, on_purpose
+from .numpy_splines import interpolant
 from .numpy_values import traced_array
 from .rebound_scalars import REAL, stand_in_type
 from .symbols import FUNCTIONS, HOOKS, Sym, SymArray, as_array, entries_of, is_traced
@@ -17,6 +18,7 @@ from .trace import TooLarge, refuse
 
 MAX_SYMBOLIC = 1024  # a larger array of constants is taken for a table, and stays one of floats
 MAX_BLANK = 250_000  # the same for np.zeros and its like, which are made to be filled
+TRUNCATION = "a traced value was stored in an array of integers, which drops its fraction"
 _NUMBERS = (Sym, float, int, np.number, np.bool_)
 _TAKE_SEQUENCES = frozenset(
     {"concatenate", "stack", "hstack", "vstack", "dstack", "column_stack", "block", "select"}
@@ -36,10 +38,7 @@ class Plain(np.ndarray[Any, Any]):
         if self.dtype == np.float64 and is_traced(value):
             raise TooLarge(f"an array of {self.size:,} entries is filled")
         if self.dtype.kind in "iu" and is_traced(value):
-            refuse(
-                "a traced value was stored in an array of integers, which drops its fraction",
-                "Make the array one of floats, as in np.array([0.0, 0.0]).",
-            )
+            refuse(TRUNCATION, "Make the array one of floats, as in np.array([0.0, 0.0]).")
         self.view(np.ndarray)[concrete(index)] = concrete(value)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
@@ -124,7 +123,8 @@ def call_library(function: Any, *args: Any, **kwargs: Any) -> Any:
     if function in FUNCTIONS and is_traced([*args, *kwargs.values()]):
         return HOOKS["function"](function, _bare(args), kwargs)
     options = {name: concrete(value) for name, value in kwargs.items()}
-    return adapted(function(*concrete(args), **options), args)
+    result = function(*concrete(args), **options)
+    return interpolant(result) or adapted(result, args)
 
 
 def is_sparse(value: Any) -> bool:
@@ -258,7 +258,16 @@ def _array(object: Any, dtype: Any = None, *, copy: Any = True, **options: Any) 
     array = traced_array(source, dtype)
     missing = options.get("ndmin", 0) - array.ndim
     array = array[(None,) * missing] if missing > 0 else array
-    return array.copy() if copy else array
+    array = array.copy() if copy else array
+    if dtype is None and isinstance(source, list | tuple) and _are_ints(source):
+        array.flags.writeable = False  # a store would have to drop its fraction
+    return array
+
+
+def _are_ints(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_are_ints, value))
+    return type(value) is int or (type(value) is Sym and value.op == "trunc")
 
 
 def _asarray(a: Any, dtype: Any = None, order: Any = None, *, copy: Any = None) -> Any:
@@ -348,6 +357,8 @@ REPLACEMENTS: dict[int, Any] = {
     **{id(joiner): _Joiner(joiner) for joiner in (np.r_, np.c_)},
     id(np.empty): _blank(np.zeros),
     id(np.full): _full,
+    # The dtype of a traced array is `object`.
+    id(np.finfo): lambda dtype: np.finfo(float if np.dtype(dtype).kind == "O" else np.dtype(dtype)),
     id(np.array): _array,
     id(np.ascontiguousarray): lambda a, dtype=None: _array(a, dtype, copy=None, ndmin=1),
     id(np.fromiter): lambda items, dtype, count=-1: _array(list(items), dtype)[

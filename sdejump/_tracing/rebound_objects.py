@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import abc
 import contextlib
+import enum
 import functools
+import operator
 import sys
 import types
 from typing import TYPE_CHECKING, Any
 
 from .ledger import ABSENT, Holder, holder_of
-from .origins import USER, is_users, origin_of_class
+from .origins import OWN, USER, is_users, origin_of_class
 from .rebound_scalars import REAL, real_class, silent
 
 if TYPE_CHECKING:
@@ -89,6 +91,9 @@ def member_stand_in(rebind: Rebinder, name: str, member: Any) -> Any:
         return kind(rebind(member.__func__)) if is_users(member.__func__) else member
     if kind is property:
         return property(rebind(member.fget), rebind(member.fset), rebind(member.fdel))
+    if kind is functools.partialmethod:
+        keywords = {key: rebind(value) for key, value in member.keywords.items()}
+        return kind(rebind(member.func), *map(rebind, member.args), **keywords)
     if kind is functools.cached_property:
         return _Uncached(rebind(member.func))
     if name.startswith("__") and name.endswith("__"):
@@ -163,7 +168,7 @@ def _holder_of_class(cls: type) -> Holder:
             if vars(cls).get(name, ABSENT) is not value:
                 type.__setattr__(cls, name, value)
 
-    return Holder(f"`{cls.__name__}.{{}}`", read, write)
+    return Holder(cls, f"`{cls.__name__}.{{}}`", read, write)
 
 
 def _read_all(rebind: Rebinder, instance: Any) -> None:
@@ -200,6 +205,7 @@ def instance_stand_in(rebind: Rebinder, real: Any, label: str) -> Any:
     set_fields(copy, slots, fields)
     rebind.unread.update({id(x): x for x in fields if type(x) not in ATOMS})
     holder = Holder(
+        copy,
         "the attribute `{}`",
         functools.partial(fields_of, copy, slots),
         functools.partial(set_fields, copy, slots),
@@ -215,6 +221,34 @@ def _dict_base(real: Any) -> Any:
         for base in type(real).__mro__
         if origin_of_class(base) != USER and issubclass(base, dict)
     )
+
+
+_own_slots: Any = functools.cache(slots_of)
+
+
+def built_in_stand_in(rebind: Rebinder, value: Any) -> Any:
+    """One of this package's objects, or a part of one, copied only if it holds the user's code."""
+    cls = type(value)
+    if cls in ATOMS or isinstance(value, enum.Enum):
+        return value
+    if cls in (tuple, list):
+        items = [x if type(x) in ATOMS else built_in_stand_in(rebind, x) for x in value]
+        return value if all(map(operator.is_, items, value)) else cls(items)
+    origin = origin_of_class(cls)
+    known = origin == OWN and rebind.knows(value)
+    if known or origin == USER or cls in (types.FunctionType, types.MethodType, functools.partial):
+        return rebind(value)
+    if origin != OWN or isinstance(value, tuple) or cls.__module__.startswith("sdejump._tracing"):
+        return value
+    rebind.remember(value, value)  # in case it holds itself
+    slots = _own_slots(cls)
+    fields = fields_of(value, slots)
+    rebound_fields = built_in_stand_in(rebind, fields)
+    if rebound_fields is fields:
+        return value
+    twin = object.__new__(cls)
+    set_fields(twin, slots, rebound_fields)
+    return rebind.remember(value, twin)
 
 
 class Super:

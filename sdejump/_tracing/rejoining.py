@@ -5,6 +5,9 @@ Twenty tests in a loop then take forty short runs, where whole runs would number
 
 from __future__ import annotations
 
+import functools
+import itertools
+import operator
 import types
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -40,7 +43,7 @@ def _local_holders(roots: list[Any], rebind: Rebinder) -> list[Holder]:
     while roots:
         value = roots.pop()
         kind = type(value)
-        if kind in ATOMS or kind is Sym or id(value) in seen or rebind.is_stand_in(value):
+        if kind in ATOMS or kind is Sym or id(value) in seen or rebind.knows(value):
             continue
         seen.add(id(value))
         if kind is types.CellType:
@@ -60,6 +63,13 @@ def _local_holders(roots: list[Any], rebind: Rebinder) -> list[Holder]:
         elif not isinstance(value, np.generic | type) and origin_of_class(kind) != OWN:
             raise _Apart
     return holders
+
+
+def _replaced(items: Any, parts: dict[int, Any], made: list[Any]) -> tuple[Any, ...]:
+    items = list(items)
+    for k, part in parts.items():
+        items[k] = part(made)
+    return tuple(items)
 
 
 class _Block:
@@ -119,8 +129,9 @@ class _Block:
             pairs.append((a, b))
             return lambda made: made[position]
         if type(a) is type(b) is tuple and len(a) == len(b):
-            parts = [self._pair(x, y, pairs) for x, y in zip(a, b, strict=True)]
-            return lambda made: tuple(part(made) for part in parts)
+            differing = itertools.compress(itertools.count(), map(operator.is_not, a, b))
+            parts = {k: self._pair(a[k], b[k], pairs) for k in differing}
+            return functools.partial(_replaced, a, parts)
         if not (self._is_fresh(a) and self._is_fresh(b) and a.shape == b.shape):
             raise _Apart
         entries = self._pair(tuple(entries_of(a)), tuple(entries_of(b)), pairs)
@@ -136,7 +147,7 @@ class _Block:
         """Whether this is an array of scalars that no earlier array shares its memory with."""
         if not isinstance(array, np.ndarray) or np.asarray(array).dtype != object:
             return False
-        older = (holder.array for holder in self._holders() if holder.array is not None)
+        older = (np.asarray(h.owner) for h in self._holders() if isinstance(h.owner, np.ndarray))
         return not any(np.may_share_memory(np.asarray(array), other) for other in older)
 
 

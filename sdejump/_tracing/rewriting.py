@@ -10,6 +10,7 @@ import __future__
 
 import ast
 import copy
+import dis
 import functools
 import linecache
 import types
@@ -27,6 +28,9 @@ _ROOTED = (
     *(ast.Yield, ast.YieldFrom, ast.Await, ast.NamedExpr, ast.Global, ast.Nonlocal, ast.Delete),
     *(ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Import, ast.ImportFrom),
     *(ast.Try, ast.TryStar, ast.Match, ast.AnnAssign),
+)
+_STORES = frozenset(
+    {"STORE_SUBSCR", "STORE_SLICE", "fill", "fill_diagonal", "full_like", "put", "insert", "pad"}
 )
 _INTROSPECTIVE = frozenset({"super", "locals", "vars", "eval", "exec"})
 
@@ -148,6 +152,16 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _codes(constant)
+
+
+@functools.lru_cache(maxsize=256)
+def stores(code: types.CodeType) -> bool:
+    """Whether this code assigns to items, or names a function of NumPy's that does."""
+    for part in _codes(code):
+        operations = {dis.opname[opcode] for opcode in part.co_code[::2]}
+        if not _STORES.isdisjoint([*operations, *part.co_names]):
+            return True
+    return False
 
 
 def _compiled(statements: list[Any], like: types.CodeType) -> list[types.CodeType]:

@@ -10,22 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arguments import Arguments
-from .branching import FEW_RUNS, MAX_SECONDS, on_purpose, settling_parameters, time_limit
+from .branching import FEW_RUNS, MAX_SECONDS, ManyWays, on_purpose, settling_parameters, time_limit
 from .function import Function
 from .guard import explained
 from .ledger import State, label_of, outline
 from .outside import STATE_REMEDY, warnings_muted
 from .probing import Answer, answers_at, check_agreement, same_graph
 from .rebinding import Rebinder, shared
+from .rebound_arrays import TRUNCATION
 from .rewriting import rewritten
 from .trace import TooLarge, Untraceable, active, current, refuse
-from .trees import copy_arrays
+from .trees import copy_arrays, map_leaves
 
 MAX_STATES = 32
-
-
-class _ManyWays(Untraceable):
-    """The function has enough branches to be worth rewriting, so that they join sooner."""
 
 
 class _Method(NamedTuple):
@@ -42,7 +39,19 @@ class _Tracing:
 
     def __init__(self, owner: UserFunction, example: Any, method: _Method) -> None:
         self.owner, self.example, self.method = owner, example, method
+        self._source: Any = None
         self._args: tuple[Any] | None = None
+
+    def parts_of_args(self, rebinder: Rebinder) -> set[int]:
+        """The ids of the stand-ins for the containers and the arrays in this trace's `args`."""
+        parts: list[Any] = []
+
+        def note(part: Any) -> bool:
+            parts.append(part)
+            return False
+
+        map_leaves(parts.append, self._source, note)
+        return {id(rebinder(part)) for part in parts}
 
     def run(self, rebinder: Rebinder, start: State) -> tuple[Function, list[State]]:
         """The graph if every call begins in the state `start`, and the states that calls end in."""
@@ -58,12 +67,12 @@ class _Tracing:
 
         def traced(*inputs: Any) -> Any:
             if len(ends) >= method.max_runs:
-                raise _ManyWays("there are many ways through this function")
+                raise ManyWays("there are many ways through this function")
             if self._args is None:
                 args = owner.arguments.traced(
                     inputs[-1], lift=method.lift > 0, ints=method.lift > 1
                 )
-                self._args = (rebinder(args, "args"),)
+                self._source, self._args = args, (rebinder(args, "args"),)
             if ends or start:
                 rebinder.ledger.restore(start)
             try:
@@ -114,6 +123,8 @@ class _Family:
                     self._check_new(end, too_many=late or len(states) > MAX_STATES)
                     pending.extend((*member, end) for member in members)
             if not pending:
+                if states:
+                    self._check_args([member for member, _ in members], states)
                 return states
             again, expected, start = pending.pop()
             found, ends = again.run(self.rebinder, start)
@@ -123,6 +134,13 @@ class _Family:
                 if start:
                     cause = f"what one call leaves in {label_of(start)} changes a later call"
                 refuse(cause, STATE_REMEDY)
+
+    def _check_args(self, tracings: list[_Tracing], states: dict[Any, State]) -> None:
+        """Functions may have copies of `args` of their own, and so miss what another one wrote."""
+        parts = [tracing.parts_of_args(self.rebinder) for tracing in tracings]
+        unshared = set.union(*parts) - set.intersection(*parts)
+        if any(id(holder.owner) in unshared for state in states.values() for holder in state):
+            refuse("a function writes to args", STATE_REMEDY)
 
     def _check_new(self, state: State, *, too_many: bool) -> None:
         if too_many:
@@ -175,7 +193,7 @@ class UserFunction:
             if self.graph or isinstance(self.refusal, TooLarge):
                 break
             out_of_time = time.thread_time() - began > MAX_SECONDS
-            if out_of_time and not isinstance(self.refusal, _ManyWays):
+            if out_of_time and not isinstance(self.refusal, ManyWays):
                 break
 
     def _methods(self) -> Iterator[_Method]:
@@ -183,12 +201,12 @@ class UserFunction:
         # Numbers in args may have to be plain: first the ints, and then all of them.
         for lift in self.arguments.lifts():
             yield _Method(lift)
-            if lift and isinstance(self.refusal, _ManyWays):
+            if lift and isinstance(self.refusal, ManyWays):
                 yield _Method(lift, settle=True)
-            branchy = isinstance(self.refusal, _ManyWays)
+            branchy = isinstance(self.refusal, ManyWays)
             if branchy or self._failed_to_index():
                 yield _Method(lift, settle=True, rewrite=True)
-            if branchy or isinstance(self.refusal, _ManyWays):
+            if branchy or isinstance(self.refusal, ManyWays):
                 yield _Method(lift, settle=True, rewrite=not branchy, max_runs=np.inf)
 
     def _failed_to_index(self) -> bool:
@@ -205,6 +223,8 @@ class UserFunction:
                 graph, ends = tracing.run(family.rebinder, {})
                 size = len(trace.nodes)
                 states = family.check(tracing, graph, ends)
+                if method.lift > 1 and family.rebinder.may_store():
+                    self._check_truncation(family.rebinder, method)
             check_agreement(graph, self._probes, self._all_answers(family.rebinder))
         except (Exception, Untraceable) as error:
             self.refusal = explained(trace.refusal or error, self.target)
@@ -214,6 +234,15 @@ class UserFunction:
         trace.refusal = None
         while len(trace.nodes) > size:  # only the nodes that are kept count towards the limit
             trace.nodes.popitem()
+
+    def _check_truncation(self, rebinder: Rebinder, method: _Method) -> None:
+        """Lifted ints are floats, so only a trace with plain ones shows a store among integers."""
+        try:
+            _Tracing(self, self._probes[0], method._replace(lift=1)).run(rebinder, {})
+        except Untraceable as refusal:
+            if refusal.cause == TRUNCATION:
+                raise
+            active().refusal = None
 
     def _all_answers(self, rebinder: Rebinder) -> list[Answer]:
         """The later probes wait until it is known that they would move no state of the user's."""
