@@ -30,6 +30,9 @@ from ._solvers.base import Solver
 from ._solvers.fixed_grid import FixedGridSolver
 from ._solvers.jump_adapted import JumpAdaptedSolver
 from ._solvers.presets import adaptive_milstein, robust_milstein
+from ._studies.convergence import strong_convergence
+from ._studies.convergence_result import ConvergenceStudy
+from ._studies.estimate import Estimate, estimate
 from ._terms.base import MultiTerm, Term
 from ._terms.diffusion import DiffusionTerm
 from ._terms.drift import DriftTerm
@@ -45,9 +48,11 @@ __all__ = [
     "SRIW1",
     "BrownianPath",
     "CompoundPoisson",
+    "ConvergenceStudy",
     "DiffusionTerm",
     "DriftBounded",
     "DriftTerm",
+    "Estimate",
     "Euler",
     "Event",
     "FallbackWarning",
@@ -86,9 +91,11 @@ __all__ = [
     "Trajectory",
     "UniformGrid",
     "adaptive_milstein",
+    "estimate",
     "ops",
     "problems",
     "robust_milstein",
     "solve",
     "solve_coupled",
+    "strong_convergence",
 ]
