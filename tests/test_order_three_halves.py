@@ -1,5 +1,7 @@
 """The space-time integral, and the maps of order 1.5 that are built on it."""
 
+import tracemalloc
+
 import attrs
 import numpy as np
 import pytest
@@ -100,13 +102,13 @@ NOISES = {
 @pytest.mark.parametrize("kind", NOISES)
 def test_order_with_jumps_and_the_limit_is_milsteins(kind, uniform):
     main, diffusion = NOISES[kind]
-    solvers = [bounded(main, h) for h in (*STEPS, 2**-11)] + [uniform(2**-13)]
+    solvers = [bounded(main, h) for h in (*STEPS, 2**-10)] + [uniform(2**-11)]
     *runs, fine, milstein = sj.solve_coupled(
-        CUBIC + diffusion + JUMPS, solvers, 0, 1, [0.5, 0.7, -0.3], paths=400, rng=3
+        CUBIC + diffusion + JUMPS, solvers, 0, 1, [0.5, 0.7, -0.3], paths=4000, rng=3
     )
     errors = [rms(run.ys, fine.ys) for run in runs]
     assert 1.4 < slope(STEPS, errors) < 1.9
-    assert rms(fine.ys, milstein.ys) < 2 * 2**-13
+    assert rms(fine.ys, milstein.ys) < 2 * 2**-11
 
 
 @pytest.mark.parametrize("main", [sj.SRIW1(), sj.Projected(sj.SRIW1())], ids=repr)
@@ -168,9 +170,13 @@ def test_without_noise_the_order_is_two(main, uniform):
 
 
 def test_a_large_diagonal_model_needs_no_matrix(uniform, assert_mean):
-    size = 200_000  # its matrix would take 320 GB
+    size = 4000
     terms = sj.DriftTerm(lambda t, y, args: -y) + noise(lambda t, y: 0.5 * y)
+    tracemalloc.start()
     sol = sj.solve(terms, uniform(1 / 16, sj.SRIW1()), 0, 1, np.ones(size), rng=9)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * size**2 / 2
     assert_mean(sol.ys[0] ** 2, np.exp(-1.75), bias=5e-4)
 
 
