@@ -54,7 +54,8 @@ class Report:
         whole, ordered = cls(), sorted(parts, key=lambda part: part[0])
         for start, part in ordered:
             whole.warnings.update(part.warnings)
-            whole.failures = part.failures | whole.failures
+            for code, failure in part.failures.items():
+                whole.failures.setdefault(code, failure)
             for records in part.logs.values():
                 records[:, 0] += start
         for name in ordered[0][1].logs if ordered else ():
@@ -107,6 +108,41 @@ class Job(Protocol):
         """Do any slow setting up, and give the number of paths that run side by side."""
 
     def run(self, batch: Batch, monitor: Monitor) -> Report: ...
+
+
+class Gatherer(Protocol):
+    """Runs a job on runs of its paths, and keeps what is wanted of them.
+
+    What it keeps must not depend on how the rows are split, nor on the order of the runs.
+
+    Attributes
+    ----------
+    needed
+        Rows from this one on need not be run. It may fall as results come in.
+    largest
+        The most rows to run at once.
+    returned
+        The floats for each row in `result`.
+    """
+
+    job: Job
+    paths: range
+    inputs: Arrays
+    needed: int
+    largest: int
+    returned: int
+
+    def run(self, start: int, stop: int, monitor: Monitor) -> None:
+        """Run these rows. Several threads may call it at once."""
+
+    def result(self) -> tuple[Any, Report]: ...
+
+    def absorb(self, start: int, kept: Any, report: Report) -> None:
+        """Take in the result of another gatherer, which ran the rows from `start` on."""
+
+
+Recipe = Callable[[Job, range, Arrays, int], Gatherer]
+"""Makes a gatherer from a job, its paths, their inputs, and the first one's row in the whole run."""
 
 
 def empty_outputs(job: Job, paths: int) -> Arrays:

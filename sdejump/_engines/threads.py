@@ -1,19 +1,21 @@
-"""Sharing a batch among this process's threads."""
+"""Sharing rows among this process's threads."""
 
 from __future__ import annotations
 
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from .base import Batch, Job, Monitor, Report
+from .base import Batch, Gatherer, Job, Monitor, Report
+from .collector import Collector
 
 POLL_SECONDS = 0.1
 _SHORTEST_SECONDS = 1e-3  # below this, handing out a chunk costs more than it balances
-_LARGEST_CHUNK = 2**18
+_FIRST_CHUNK = 256  # a small start finds failures, and logs that will not fit, early
+_GROWTH = 16
 
-Watcher = Callable[[int, list[Monitor]], None]
+Watcher = Callable[[int, Sequence[Monitor]], None]
 """Told now and then how many paths are in finished chunks, and what is under way."""
 
 
@@ -24,21 +26,28 @@ def available_cores() -> int:
 
 
 class _Chunks:
-    """Hands out ever smaller runs of rows, so that the threads end together."""
+    """Hands out runs of rows in order. They shrink at the end, so that the threads end together."""
 
-    def __init__(self, rows: int, lanes: int, workers: int) -> None:
-        self.rows, self.lanes, self.workers = rows, lanes, workers
-        self.taken = self.finished = 0
+    def __init__(self, gatherer: Gatherer, rows: range, lanes: int, workers: int) -> None:
+        self._gatherer, self._stop, self._lanes, self._workers = gatherer, rows.stop, lanes, workers
+        self._taken, self.finished = rows.start, 0
         self._worthwhile = lanes
         self._lock = threading.Lock()
+
+    def _take(self) -> tuple[int, int]:
+        start, left = self._taken, min(self._stop, self._gatherer.needed) - self._taken
+        largest = self._gatherer.largest
+        size = max(left // (2 * self._workers - 1), self._worthwhile)
+        size = min(size, max(_FIRST_CHUNK, _GROWTH * self.finished), largest)
+        if size == largest:  # chunks that end on multiples of it are the quickest to merge
+            size -= start % largest
+        self._taken += max(0, min(left, -(-size // self._lanes) * self._lanes))
+        return start, self._taken
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
         while True:
             with self._lock:
-                start = self.taken
-                share = (self.rows - start) // (2 * self.workers - 1)
-                size = min(max(share, self._worthwhile), _LARGEST_CHUNK)
-                stop = self.taken = min(self.rows, start + -(-size // self.lanes) * self.lanes)
+                start, stop = self._take()
             if start == stop:
                 return
             began = time.perf_counter()
@@ -46,57 +55,75 @@ class _Chunks:
             rate = (stop - start) / (time.perf_counter() - began + 1e-9)
             with self._lock:
                 self.finished += stop - start
-                self._worthwhile = max(self.lanes, int(rate * _SHORTEST_SECONDS))
+                self._worthwhile = max(self._lanes, int(rate * _SHORTEST_SECONDS))
+
+    def run(self, monitor: Monitor) -> None:
+        for start, stop in self:
+            if monitor.stopped:
+                return
+            self._gatherer.run(start, stop, monitor)
+            monitor.reset()
 
 
-def run_batch(job: Job, batch: Batch, workers: int, watcher: Watcher | None = None) -> Report:
-    """Fill the batch's outputs. Ctrl-C stops every thread before it is passed on."""
-    lanes, rows = job.prepare(), len(batch.paths)
-    if job.engine == "numpy":  # threads gain nothing under the GIL, and would get in pdb's way
-        return _run_here(job, batch, watcher)
-    workers = max(1, min(workers, -(-rows // lanes)))
-    chunks, monitors = _Chunks(rows, lanes, workers), [Monitor() for _ in range(workers)]
-    parts: list[tuple[int, Report]] = []
+def run_rows(gatherer: Gatherer, rows: range, workers: int, watcher: Watcher | None = None) -> None:
+    """Run these rows. Ctrl-C, or an exception from `watcher`, first stops every thread."""
+    lanes = gatherer.job.prepare()
+    if gatherer.job.engine == "numpy":  # threads gain nothing under the GIL, and hinder pdb
+        _run_here(_Chunks(gatherer, rows, lanes, 1), watcher)
+    else:
+        workers = max(1, min(workers, -(-len(rows) // lanes)))
+        _run_in_threads(_Chunks(gatherer, rows, lanes, workers), workers, watcher)
+
+
+def run_batch(job: Job, batch: Batch, workers: int) -> Report:
+    """Fill the batch's outputs."""
+    collector = Collector(job, batch.paths, batch.inputs, outputs=batch.outputs)
+    run_rows(collector, range(len(batch.paths)), workers)
+    return collector.result()[1]
+
+
+def _run_in_threads(chunks: _Chunks, workers: int, watcher: Watcher | None) -> None:
+    monitors = [Monitor() for _ in range(workers)]
+    endings: list[threading.Event] = []  # an interrupted Thread.join may take a thread for dead
     errors: list[BaseException] = []
 
-    def work(monitor: Monitor) -> None:
+    def work(monitor: Monitor, ended: threading.Event) -> None:
         try:
-            for start, stop in chunks:
-                if monitor.stopped:
-                    return
-                parts.append((start, job.run(batch.part(start, stop), monitor)))
-                monitor.reset()
+            chunks.run(monitor)
         except BaseException as error:
             errors.append(error)
             for other in monitors:
                 other.stop()
+        finally:
+            ended.set()
 
-    # The threads are new for each batch, so a forked process inherits no dead pool.
-    threads = [threading.Thread(target=work, args=(m,), daemon=True) for m in monitors]
     try:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(POLL_SECONDS)
+        # The threads are new for each run, so a forked process inherits no dead pool.
+        for monitor in monitors:
+            ended = threading.Event()
+            threading.Thread(target=work, args=(monitor, ended), daemon=True).start()
+            endings.append(ended)
+        for ended in endings:
+            while not ended.wait(POLL_SECONDS):
                 if watcher:
                     watcher(chunks.finished, monitors)
     finally:
         for monitor in monitors:
             monitor.stop()
+        for ended in endings:
+            ended.wait()
     if errors:
         raise errors[0]
-    return Report.join(parts) if rows else job.run(batch, Monitor())
 
 
-def _run_here(job: Job, batch: Batch, watcher: Watcher | None) -> Report:
+def _run_here(chunks: _Chunks, watcher: Watcher | None) -> None:
     due = time.monotonic() + POLL_SECONDS
 
     def poll() -> None:
         nonlocal due
         if watcher and time.monotonic() > due:
             due = time.monotonic() + POLL_SECONDS
-            watcher(0, [monitor])
+            watcher(chunks.finished, [monitor])
 
     monitor = Monitor(poll)
-    return job.run(batch, monitor)
+    chunks.run(monitor)

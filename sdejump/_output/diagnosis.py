@@ -31,34 +31,55 @@ def give_warnings(report: Report, paths: int) -> None:
         warn_caller(f"On {count} of {paths} paths: {message}", category)
 
 
-def raise_first_failure(
-    plan: Plan, outputs: Arrays, report: Report, *, first_row: int = 0, advice: str = ""
-) -> None:
-    """Raise for the first failed path of a batch that starts at `first_row` of the plan's paths."""
+def raise_first_failure(plan: Plan, outputs: Arrays, report: Report, *, advice: str = "") -> None:
+    """Raise for the first failed path, given the outputs of all the plan's paths."""
     for k in range(len(plan.program.solvers)):
         names = Names.of(k)
         if len(failed := report.logs[names.failed]):
             row, y = int(failed[0, 0]), failed[0, 1:]
-            summary = outputs[names.summary][row]
-            failure = report.failures[int(summary[Summary.CODE])]
-            share = f"{len(failed)} of {len(outputs[names.summary])} paths failed."
-            _raise(plan, k, first_row + row, summary, y, failure, f"{share} {advice}".strip())
+            footer = f"{len(failed)} of {len(plan.paths)} paths failed. {advice}".strip()
+            _raise(plan, k, row, outputs[names.summary][row], y, report.failures, footer)
+
+
+def raise_failure(
+    plan: Plan, row: int, outputs: Arrays, logs: Arrays, failures: dict[int, Failure], advice: str
+) -> None:
+    """Raise if one path failed, given its own row of each output and its own records."""
+    for k in range(len(plan.program.solvers)):
+        names = Names.of(k)
+        for y in logs[names.failed]:
+            _raise(plan, k, row, outputs[names.summary], y, failures, advice)
+
+
+def replay_advice(plan: Plan, row: int) -> str:
+    path, inputs = plan.paths[row], plan.program.problem.inputs
+    own_row = f", with only row {row} of each PerPath" if inputs else ""
+    return f"Replay it with rng={plan.program.seed} and paths=range({path}, {path + 1}){own_row}."
 
 
 def _raise(
-    plan: Plan, solver: int, row: int, summary: Any, y: Any, failure: Failure, footer: str
+    plan: Plan,
+    solver: int,
+    row: int,
+    summary: Any,
+    y: Any,
+    failures: dict[int, Failure],
+    footer: str,
 ) -> NoReturn:
+    failure = failures[int(summary[Summary.CODE])]
     problem, t = plan.program.problem, summary[Summary.TIME]
     which = f" with solver {solver}" if len(plan.program.solvers) > 1 else ""
     path, state = plan.paths[row], _checks.show(y.reshape(problem.setting.shape))
     place = f"Path {path} failed{which} in the step from t={t:.9g}, y={state}"
-    replay = f"Replay it with rng={plan.program.seed} and paths=range({path}, {path + 1})."
-    if failure.result == RAISED and failure.error:
-        if plan.job.engine == "compiled" and summary[Summary.STEPS] < _REPLAY_STEPS:
+    replay = replay_advice(plan, row)
+    if failure.result == RAISED:
+        # Exceptions do not travel back from other processes: not all of them pickle.
+        traced = plan.job.engine == "compiled" and summary[Summary.STEPS] < _REPLAY_STEPS
+        if traced or failure.error is None:
             failure = _on_plain_numbers(plan, solver, row) or failure
-        assert failure.error is not None
-        failure.error.add_note(f"{place}. {replay} {footer}")
-        raise failure.error
+        if failure.error is not None:
+            failure.error.add_note(f"{place}. {replay} {footer}")
+            raise failure.error
     cause = failure.message.rstrip(".")
     if failure.result == "NONFINITE":
         own = problem.inputs[ROWS][row] if ROWS in problem.inputs else np.zeros(0)
