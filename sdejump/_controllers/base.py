@@ -10,7 +10,7 @@ import attrs
 from .. import _checks
 from .._terms.sde import SDE
 from .._terms.setting import as_scalar
-from .._tracing.scalars import greater, lesser
+from .._tracing.scalars import clip
 
 
 class State(NamedTuple):
@@ -69,7 +69,7 @@ class StepController(abc.ABC):
     def next_time(self, sde: SDE, state: State) -> Any:
         """The next node: ``state.t`` plus the clipped proposal."""
         proposal = as_scalar(f"{type(self).__name__}.step_size", self.step_size(sde, state))
-        return state.t + lesser(self.h_max, greater(self.h_min, proposal))  # NaN passes, to fail
+        return state.t + clip(proposal, self.h_min, self.h_max)
 
 
 def controller(name: str, value: Any) -> StepController:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._tracing.control import Loop
-from .._tracing.graph import Group, Table, convert, node, placeholder
+from .._tracing.graph import Group, Table, convert, key_of, node, placeholder
 from .._tracing.primitives import BITS, FLOAT, ROUTINES, TOKEN
 from .._tracing.program import Program
 from .._tracing.symbols import Sym, entries_of, from_entries
@@ -103,7 +103,12 @@ class _Writer:
 
     def _entry(self, n: Sym) -> Entry:
         op, detail, args = n.op, n.attr, n.args
-        if op == "parameter":
+        if op == "select" and args[0].op == "lt":
+            # Each use of a constant gets its own slot, so LLVM could no longer see this itself.
+            compared, chosen = ([key_of(x) for x in pair] for pair in (args[0].args, args[1:]))
+            if chosen in (compared, compared[::-1]):
+                op, args = "lesser" if chosen == compared else "greater", args[1:]
+        elif op == "parameter":
             self.numbers.append(struct.pack("=d" if n.kind == FLOAT else "=Q", detail))
             detail = None
         elif op == "branch":
@@ -112,7 +117,7 @@ class _Writer:
             if op == "loop":
                 live = [c for c in detail.carries if c.serial in self.positions]
                 args = tuple(detail.updates[c.serial] for c in live)
-            detail = (self.marks.setdefault(detail, len(self.marks)), detail.main)
+            detail = (self.marks.setdefault(detail, len(self.marks)), detail.main, detail.rare)
         elif op in ("lookup", "read", "write", "append"):
             detail = self.buffers.setdefault((op, detail), len(self.buffers))
         positions = self.positions
@@ -157,7 +162,7 @@ class _Reader:
         if op == "branch":
             return Sym(op, kind, args, self.marks.setdefault(detail[0], Group(detail[1])))
         if op in ("carry", "loop"):
-            loop = self.marks.setdefault(detail[0], Loop(detail[1]))
+            loop = self.marks.setdefault(detail[0], Loop(*detail[1:]))
             if op == "carry":
                 return loop.carry(args[0], kind)
             for carry, update in zip(loop.carries, args, strict=True):

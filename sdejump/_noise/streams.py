@@ -75,7 +75,7 @@ class Stream:
     def __init__(self, a: Any, b: Any, c: Any) -> None:
         words = [w if type(w) is Sym else int(w) for w in (a, b, c)]
         self._state = Cell(*words, np.uint64(1) if current() else 1)
-        self._spare = Cell(False, 0.0)
+        self._spare = Cell(math.nan)
 
     def word(self) -> Any:
         *state, word = _sfc64(*self._state.value)
@@ -106,10 +106,12 @@ class Stream:
         """Like `normals`, but an odd one out is kept for the next call, not thrown away."""
         if count % 2 == 0 or count > _IN_BULK:
             return self.normals(count)
-        has_spare, spare = self._spare.value
+        (spare,) = self._spare.value
         first = self.normals(count - 1)
-        last, spare = cond(has_spare, lambda: (spare, spare), lambda: tuple(self.normals(2)))
-        self._spare.value = (has_spare ^ True, spare)
+        last, spare = cond(
+            spare != spare, lambda: tuple(self.normals(2)), lambda: (spare, math.nan)
+        )
+        self._spare.value = (spare,)
         return from_entries([*first, last])
 
     def _in_bulk(self, count: int) -> Any:

@@ -13,19 +13,19 @@ from .. import _checks
 from .._controllers.base import State
 from .._noise.areas.base import AreaPlan, LevyArea
 from .._noise.areas.mrongowius_roessler import MrongowiusRoessler
-from .._noise.noise import NoiseSource
+from .._noise.noise import Noise, NoiseSource
 from .._noise.streams import Streams
 from .._solvers.base import Solver, check_noise
 from .._terms.sde import SDE
 from .._terms.setting import as_scalar
-from .._tracing.control import attempt, while_loop
+from .._tracing.control import while_loop
 from .._tracing.failures import PathFailure, taking_notes
 from .._tracing.program import PathIO
 from .._tracing.scalars import lesser
 from .._tracing.trace import Cell, Trace, activate
 from .problem import Problem, Request
 from .records import Names, Summary
-from .walker import Node, Walker, give_up, mark_width
+from .walker import Node, Walker, mark_width
 
 
 @contextlib.contextmanager
@@ -122,13 +122,12 @@ class SingleProgram(PathProgram):
     def __call__(self, io: PathIO) -> None:
         (walker,), source, w = self._set_out(io, self.areas[0])
 
+        def noise_until(node: Node, t_next: Any) -> Noise:
+            dw = self.problem.motion.increment(io, node.w, node.t, t_next, source.normals())
+            return source.noise(t_next - node.t, dw)
+
         def turn(node: Node) -> Node:
             io.tick(node.t)
-            t_next = walker.next_time(node)
-            dw = self.problem.motion.increment(io, node.w, node.t, t_next, source.normals())
-            return walker.step(node, t_next, source.noise(t_next - node.t, dw))
+            return walker.step_alone(node, noise_until)
 
-        start = walker.start(w)
-        walker.finish(
-            while_loop(lambda x: x.going, lambda x: attempt(turn, x, give_up), start, main=True)
-        )
+        walker.finish(while_loop(lambda node: node.going, turn, walker.start(w), main=True))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +18,10 @@ from .._terms.sde import SDE
 from .._terms.setting import as_flat, as_scalar
 from .._tracing.branching import explore
 from .._tracing.control import attempt, cond, when, while_loop
-from .._tracing.failures import fail
+from .._tracing.failures import Failure, fail, fail_either
 from .._tracing.program import PathIO
 from .._tracing.rebinding import rebound
-from .._tracing.scalars import all_finite, choose, lesser, negate
+from .._tracing.scalars import all_finite, choose, known_finite, lesser, negate
 from .._tracing.trace import Cell, current
 from .barriers import Spot, Watch
 from .clocks import Clock, JumpTimer, after
@@ -28,9 +29,11 @@ from .problem import Problem
 from .records import Names
 from .saving import Cursor, Saver, Step
 
-_STALLED = (
+_NO_TIME = Failure("NONFINITE", "the next node's time is NaN")
+_STALLED = Failure(
+    "STALLED",
     "the next node is not after this one. If the step is below the spacing of floating-point times "
-    "here, use a longer step or move t0 nearer to 0; otherwise check the solver's next_time"
+    "here, use a longer step or move t0 nearer to 0; otherwise check the solver's next_time",
 )
 _TOO_MANY = (
     "it needed more than max_steps steps or jumps. If the path is not exploding, and an event is "
@@ -44,19 +47,25 @@ class Node(NamedTuple):
     t: Any
     y: Any
     w: Any
-    going: Any
     clocks: tuple[Clock, ...]
     levels: Any
     cursor: Cursor
+    allowance: Any  # of steps: none once the path has stopped
+    going: Any = True
     code: Any = 0.0
-    steps: Any = 0.0
     jumps: Any = 0.0
-    backstops: Any = 0.0
     recorded: Any = 0.0
 
 
 def give_up(node: Node, code: Any) -> Node:
-    return node._replace(going=False, code=code)
+    """Stop at this node, with a failure's or an event's code."""
+    clocks = (Clock(),) * len(node.clocks)
+    return node._replace(clocks=clocks, allowance=0.0, going=False, code=code)
+
+
+def _give_up_in_jump(node: Node, code: Any) -> Node:
+    """The left limit is no value to save, as saves are right-continuous."""
+    return give_up(node, code)._replace(cursor=node.cursor._replace(time=np.inf))
 
 
 class Walker:
@@ -77,6 +86,7 @@ class Walker:
         self.t0, self.t1 = problem.ends()
         self._y0, row = problem.start(io)
         equation, self._row, self._backstops = problem.equation, row, Cell(0.0)
+        self._steps = Cell(0.0)
         self._sde, self._walls = SDE(equation, row, self._backstops), equation.walls
         self._timers = [JumpTimer(x, k, streams, row) for k, x in enumerate(equation.jumps)]
         self._watch = None
@@ -94,10 +104,12 @@ class Walker:
             return node._replace(clocks=clocks, levels=levels, cursor=cursor)
 
         clocks, levels = (Clock(),) * len(self._timers), np.zeros(len(self._problem.barriers))
-        node = attempt(
-            self._record, Node(t, y, w, t < self.t1, clocks, levels, self._saver.first()), give_up
-        )
-        return when(node.code == 0, lambda x: attempt(begin, x, give_up), node)
+        node = Node(t, y, w, clocks, levels, self._saver.first(), self._problem.max_steps)
+        node = attempt(self._record, node, give_up)
+        return self._decide(when(node.code == 0, lambda x: attempt(begin, x, give_up), node))
+
+    def _decide(self, node: Node) -> Node:
+        return node._replace(going=(node.t < self.t1) & (self._steps.value[0] < node.allowance))
 
     def _state(self, node: Node) -> State:
         return State(node.t, node.y.copy(), self.t0, self.t1, _next_jump(node))
@@ -107,49 +119,63 @@ class Walker:
             t_next = self._solver.next_time(self._sde, self._state(node))
             return as_scalar(f"{self._kind}.next_time", t_next)
 
-        fail(node.steps >= self._problem.max_steps, _TOO_MANY, "MAX_STEPS")
+        known_finite(node.t, node.y)
+        self._steps.value = (self._steps.value[0] + 1,)
         t_next = lesser(self.t1, _call(ask))
-        fail(negate(t_next < np.inf), "the next node's time is NaN or infinite", "NONFINITE")
-        fail(t_next <= node.t, _STALLED, "STALLED")
+        fail_either(negate(t_next > node.t), t_next != t_next, _NO_TIME, _STALLED)
         return t_next
 
     def step(self, node: Node, t_next: Any, noise: Noise) -> Node:
-        """The next node: the map, then events, saves and jumps."""
+        """The node at `t_next`, after its jumps."""
+        return self._arrive(attempt(lambda x: self._move(x, t_next, noise), node, give_up))
+
+    def step_alone(self, node: Node, noise_until: Callable[[Node, Any], Noise]) -> Node:
+        """`next_time` and `step` in one, with a single test for failure."""
+
+        def move(node: Node) -> Node:
+            t_next = self.next_time(node)
+            return self._move(node, t_next, noise_until(node, t_next))
+
+        return self._arrive(attempt(move, node, give_up))
+
+    def _move(self, node: Node, t_next: Any, noise: Noise) -> Node:
+        """The map, then events and saves."""
 
         def advance(noise: Noise) -> Any:
-            y, shape = (
-                self._solver.advance(self._sde, self._state(node), t_next, noise),
-                node.y.shape,
-            )
+            y = self._solver.advance(self._sde, self._state(node), t_next, noise)
+            shape = node.y.shape
             return as_flat(f"{self._kind}.advance", y, shape, f"shape {shape}", repeat=False)
 
         def form(noise: Noise) -> Any:
             return self._walls.mirror(_call(lambda: advance(noise)))
 
-        node = node._replace(going=np.True_)  # known here, which a trace cannot see by itself
-        self._backstops.value, dw = (node.backstops,), noise.dw.copy()
+        known_finite(node.t, node.y, noise.h, noise.dw)
+        dw = noise.dw.copy()
         start, end = Spot(node.t, node.y, np.zeros(len(dw))), Spot(t_next, form(noise), dw)
-        (backstops,) = self._backstops.value
         fail(negate(all_finite(end.y)), "the state became NaN or infinite", "NONFINITE")
-        levels = node.levels
+        levels, event, backstops = node.levels, -1.0, self._backstops.value
         if self._watch:
             end, levels, event = self._watch.cut(start, end, levels)
-            node = _stop_at(event, node)
-        cursor = self._saver.during(
-            node.cursor, Step(start, end, node.w, form, (node.levels, levels))
-        )
-        node = node._replace(
-            t=end.t, y=end.y, w=node.w + end.dw, levels=levels, cursor=cursor,
-            steps=node.steps + 1, backstops=backstops,
-        )  # fmt: skip
-        node = self._record(node)
-        if self._timers:
-            node = while_loop(self._jump_is_due, self._jump, node)
-        node = node._replace(going=node.going & (node.t < self.t1))
-        return when(node.going, self._adjust_clocks, node)
+        step = Step(start, end, node.w, form, (node.levels, levels))
+        cursor = self._saver.during(node.cursor, step)
+        self._backstops.value = backstops  # a save is no step
+        moved = node._replace(t=end.t, y=end.y, w=node.w + end.dw, levels=levels, cursor=cursor)
+        return _stop_at(event, self._record(moved))
 
-    def _jump_is_due(self, node: Node) -> Any:
-        return node.going & (_next_jump(node) <= node.t)
+    def _arrive(self, node: Node) -> Node:
+        node = node._replace(going=True)  # `_decide` works it out afresh
+        if self._timers:
+            node = while_loop(
+                lambda x: _next_jump(x) <= x.t,
+                lambda x: attempt(self._jump, x, _give_up_in_jump)._replace(going=x.going),
+                node,
+                rare=True,
+            )
+        if any(timer.source.varies for timer in self._timers):
+            node = when(
+                self._decide(node).going, lambda x: attempt(self._adjust_clocks, x, give_up), node
+            )
+        return self._decide(node)
 
     def _adjust_clocks(self, node: Node) -> Node:
         clocks = [
@@ -183,7 +209,9 @@ class Walker:
                 for timer, clock, fired in zip(self._timers, clocks, firing, strict=True)
             )
 
-        return node._replace(clocks=when(node.going if self._watch else True, rewind, node.clocks))
+        return node._replace(
+            clocks=when(node.code == 0 if self._watch else True, rewind, node.clocks)
+        )
 
     def _fire(self, k: int, clock: Clock, y: Any) -> Any:
         mark, change = self._timers[k].jump(clock, y)
@@ -200,13 +228,19 @@ class Walker:
         return node._replace(recorded=node.recorded + 1)
 
     def finish(self, node: Node) -> None:
+        def check_end(node: Node) -> Node:
+            fail((node.code == 0) & (node.t < self.t1), _TOO_MANY, "MAX_STEPS")
+            return node
+
         def save(node: Node) -> Node:
             return node._replace(
                 cursor=self._saver.rest(node.cursor, node.t, node.y, node.code > 0)
             )
 
+        node = attempt(check_end, node, give_up)
         node = attempt(save, node, lambda x, code: give_up(x, choose(x.code > 0, x.code, code)))
-        summary = [node.code, node.t, node.steps, node.jumps, node.backstops, node.recorded]
+        (steps,), (backstops,) = self._steps.value, self._backstops.value
+        summary = [node.code, node.t, steps, node.jumps, backstops, node.recorded]
         self._io.write(self._names.summary, 0, summary)
 
         def report_failure(_: None) -> None:
@@ -230,7 +264,7 @@ def _next_jump(node: Node) -> Any:
 
 
 def _stop_at(event: Any, node: Node) -> Node:
-    return node._replace(going=event < 0, code=-1 - event)
+    return when(event >= 0, lambda x: give_up(x, -1 - event), node, rare=True)
 
 
 def _rewound(timer: JumpTimer, clock: Clock, fired: Any, t: Any, y: Any) -> Clock:

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .branching import Outcome, adopt, explore, merge, outcome_of
-from .failures import Failure, PathFailure, note_failure
+from .failures import Failure, PathFailure, merge_effects, note_failure
 from .graph import Group, apply, convert
 from .primitives import BOOL, FLOAT, TUPLE
 from .symbols import Sym, entries_of, kind_of
@@ -58,8 +58,8 @@ class Loop:
     node follows the body, and an ``exit`` node reads a carried value after it.
     """
 
-    def __init__(self, main: bool = False) -> None:
-        self.main = main
+    def __init__(self, main: bool = False, rare: bool = False) -> None:
+        self.main, self.rare = main, rare
         self.carries: list[Sym] = []
         self.updates: dict[int, Any] = {}
 
@@ -80,16 +80,24 @@ class Loop:
 
 
 def while_loop(
-    go_on: Callable[[T], Any], body: Callable[[T], T], init: T, *, main: bool = False
+    go_on: Callable[[T], Any],
+    body: Callable[[T], T],
+    init: T,
+    *,
+    main: bool = False,
+    rare: bool = False,
 ) -> T:
-    """Apply `body` while `go_on` holds. An engine may swap paths between turns of a `main` loop."""
+    """Apply `body` while `go_on` holds.
+
+    An engine may swap paths between turns of a `main` loop. A `rare` one seldom turns at all.
+    """
     trace = current()
     if trace is None:
         while go_on(init):
             init = body(init)
         return init
     trace.loops += 1
-    loop = Loop(main)
+    loop = Loop(main, rare)
     firsts, outline = flatten(init)
     go = loop.carry(_goes_on(trace, go_on, init), BOOL)
     carried = [loop.carry(first, kind_of(first)) for first in firsts]
@@ -111,7 +119,7 @@ def while_loop(
     after = trace.snapshot()[: len(before)]
     for k, cell in enumerate(trace.cells[: len(before)]):
         if cell is trace.failure and after[k] is not inside[k]:
-            inside[k] = tuple(loop.carry(v, kind_of(v)) for v in before[k])
+            inside[k] = (loop.carry(False, BOOL), loop.carry(0.0, FLOAT))
     changed = [k for k in range(len(before)) if after[k] is not inside[k]]
     for carry in loop.carries[1:]:
         loop.update(carry, carry)
@@ -121,9 +129,13 @@ def while_loop(
         for carry, last in zip(inside[k], after[k], strict=True):
             loop.update(carry, last)
     closed = loop.close()
-    for k in changed:
-        before[k] = tuple(loop.exit(closed, carry) for carry in inside[k])
     trace.restore(before)
+    for k in changed:
+        value = tuple(loop.exit(closed, carry) for carry in inside[k])
+        if trace.cells[k] is trace.failure:
+            merge_effects(*value, 0)
+        else:
+            trace.cells[k].value = value
     exits = [
         first if last is carry else loop.exit(closed, carry)
         for first, carry, last in zip(firsts, carried, lasts, strict=True)

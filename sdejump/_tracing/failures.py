@@ -85,6 +85,15 @@ def fail_with(pred: Any, failure: Failure) -> None:
     merge_effects(pred, float(failure.code), 0)
 
 
+def fail_either(pred: Any, which: Any, if_true: Failure, if_false: Failure) -> None:
+    """Fail where `pred` holds. Compiled code looks at `which` only then."""
+    trace = current()
+    if trace is None:
+        return fail_with(pred, if_true if which else if_false)
+    trace.failures.update({failure.code: failure for failure in (if_true, if_false)})
+    merge_effects(pred, select(which, float(if_true.code), float(if_false.code)), 0)
+
+
 def warn(pred: Any, category: type[Warning], message: str) -> None:
     """Count this path towards a warning where `pred` holds."""
     trace, warning = current(), (category, message)

@@ -51,6 +51,8 @@ PRIMITIVES: dict[str, Primitive] = {
     "mul": Primitive("ff", FLOAT, np.multiply),
     "div": Primitive("ff", FLOAT, np.divide),
     "neg": Primitive("f", FLOAT, np.negative),
+    "lesser": Primitive("ff", FLOAT, lambda a, b: np.where(a < b, a, b)[()]),
+    "greater": Primitive("ff", FLOAT, lambda a, b: np.where(b < a, a, b)[()]),
     "strong_mul": Primitive("ff", FLOAT, _strong_mul),
     # `fma` always rounds once; `muladd` does where the processor can.
     "fma": Primitive("fff", FLOAT, _fma),

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .graph import apply, select
+from .control import cond
+from .graph import apply, key_of, select
 from .numpy_ufuncs import elementwise, fold
 from .primitives import PRIMITIVES
 from .symbols import Sym, SymArray, entries_of, from_entries
+from .trace import current
 
 
 def primitive(op: str) -> Callable[..., Any]:
@@ -47,6 +49,27 @@ def lesser(a: Any, b: Any) -> Any:
 def greater(a: Any, b: Any) -> Any:
     """The larger scalar in one instruction: `b` if either is NaN."""
     return select(a > b, a, b)
+
+
+def clip(x: Any, low: float, high: float) -> Any:
+    """`x` between positive bounds; NaN passes. ``high / size`` is not divided out if size <= 1."""
+
+    def bounded() -> Any:
+        return lesser(high, greater(low, x))
+
+    if type(x) is Sym and x.op == "div" and key_of(x.args[0]) == key_of(float(high)):
+        size = x.args[1]
+        small = size <= 1 if size.op == "fabs" else (size <= 1) & (size > 0)
+        return cond(small, lambda: high, bounded)
+    return bounded()
+
+
+def known_finite(*values: Any) -> None:
+    """Vouch that these are finite on any path that has not failed, so that zeros fold."""
+    for value in values if current() else ():
+        for entry in entries_of(value):
+            if type(entry) is Sym:
+                entry.finite = True
 
 
 def negate(pred: Any) -> Any:

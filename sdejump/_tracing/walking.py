@@ -66,7 +66,7 @@ class Rebuilder:
     def _build_loop(self, old: Sym, args: list[Any]) -> Sym:
         if old.op == "exit":
             return args[0].attr.exit(*args)  # type: ignore[no-any-return]
-        loop: Loop = self._twins.setdefault(old.attr, Loop(old.attr.main))
+        loop: Loop = self._twins.setdefault(old.attr, Loop(old.attr.main, old.attr.rare))
         carried = self._carried.setdefault(old.attr, [])
         if old.op == "carry":
             carried.append(old)

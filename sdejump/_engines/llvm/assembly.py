@@ -122,14 +122,19 @@ class Code:
         self.leave_if(self.let(f"icmp slt i64 {following}, {stop}"), top)
 
     @contextlib.contextmanager
-    def set_bits(self, bits: str) -> Iterator[str]:
-        """A loop over the positions of the ones in a 64-bit word."""
+    def set_bits(self, bits: str, group: int = 1) -> Iterator[str]:
+        """A loop over the first position of each `group` of a word's bits that holds a one."""
         with self.only_if(self.let(f"icmp ne i64 {bits}, 0")):
             before, top, left = self.block, self.name(), self.name()
             self.enter(top)
             place = self.reserve()
-            yield self.call("i64", "llvm.cttz.i64", ("i64", left), ("i1", "true"))
-            rest = self.let(f"and i64 {left}, {self.let(f'sub i64 {left}, 1')}")
+            first = self.call("i64", "llvm.cttz.i64", ("i64", left), ("i1", "true"))
+            first = self.let(f"and i64 {first}, {-group}")
+            later = self.let(
+                f"sub i64 {left}, 1" if group == 1 else f"shl i64 {-(2**group)}, {first}"
+            )
+            rest = self.let(f"and i64 {left}, {later}")
+            yield first
             self.fill(place, [f"{left} = phi i64 [{bits}, {before}], [{rest}, {self.block}]"])
             self.leave_if(self.let(f"icmp ne i64 {rest}, 0"), top)
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..._tracing.graph import placeholder
-from ..._tracing.primitives import BITS, BOOL, FLOAT, ROUTINES, TOKEN, TUPLE
+from ..._tracing.graph import convert, placeholder
+from ..._tracing.primitives import BITS, BOOL, FLOAT, PRIMITIVES, ROUTINES, TOKEN, TUPLE
 from ..._tracing.symbols import Sym
 from ..._tracing.trace import Trace, activate
 from .assembly import SCALAR_TYPES, UNLIKELY, Code, literal
 from .buffers import Buffers
 from .instructions import Register
-from .regions import Choice, Item, Layout, Region, Repeat
+from .regions import Choice, Item, Layout, Repeat, Side, operands
 
 Value = tuple[Any, ...]  # one IR name for each register; nothing for a token
-WORTH_SKIPPING = 6
+Values = dict[int, Value]
+Work = Callable[["Emitter", Value, Callable[[Sym], Value]], list[Value]]
+_REDONE_UP_TO = 8
 
 
 class Memory(NamedTuple):
@@ -22,7 +25,9 @@ class Memory(NamedTuple):
 
     scalars: dict[int, tuple[str, int]]  # values that all lanes share
     vectors: dict[int, str]  # values with a word for each lane
+    residents: set[int]  # those of `vectors` that are changed in place
     rows: str  # each lane's row in the batch
+    alive: str  # a word with a bit for each lane that has a path of its own
     buffers: Buffers | None
 
 
@@ -35,6 +40,7 @@ class Emitter:
         self.code, self.memory, self.first_lane = code, memory, first_lane
         self.register, self.count = Register(code, width), count
         self.values: dict[int, Value] = {}
+        self._deferred: dict[int, int] = {}  # the size of each test that is worked out on use
 
     def lanes(self) -> list[Any]:
         """The first lane of each register."""
@@ -55,6 +61,8 @@ class Emitter:
         return self.code.reusable[operand.serial]  # type: ignore[no-any-return]
 
     def _load(self, node: Sym) -> Value:
+        if node.serial in self._deferred:
+            return self._node(node, ())
         if node.serial in self.memory.vectors:
             address = self.memory.vectors[node.serial]
             return tuple(self.register.load(node.kind, address, lane) for lane in self.lanes())
@@ -93,12 +101,28 @@ class Emitter:
                 self._choice(item, mask)
             elif isinstance(item, Repeat):
                 self._repeat(item, mask)
-            elif item.kind != TOKEN or item.op in ("write", "append"):
+            elif item.op in ("write", "append"):
+                self._access(item, mask)
+            elif item.op == "item" and item.args[0].serial not in self.values:
+                pass  # handed over in memory
+            elif item.kind != TOKEN and not self._defer(item):
                 self.values[item.serial] = self._node(item, mask)
+
+    def _defer(self, node: Sym) -> bool:
+        """Mask registers are few and slow to spill, so a small test is redone where it is used."""
+        if node.op == "exit" and node.args[1].serial in self.memory.residents:
+            size = 0
+        elif node.kind == BOOL and node.op in PRIMITIVES:
+            size = 1 + sum(self._deferred.get(a.serial, 0) for a in node.args if type(a) is Sym)
+        else:
+            return False
+        if size <= _REDONE_UP_TO:
+            self._deferred[node.serial] = size
+        return size <= _REDONE_UP_TO
 
     def _node(self, node: Sym, mask: Value) -> Value:
         op = node.op
-        if op in ("lookup", "read", "write", "append"):
+        if op in ("lookup", "read"):
             return self._access(node, mask)
         if op == "exit":
             return self.get(node.args[1])
@@ -129,60 +153,123 @@ class Emitter:
             for j, part in enumerate(value):
                 register.store(FLOAT, part, staged, k * width + j * register.width)
         store = buffers.write if node.op == "write" else buffers.append
-        with self.code.set_bits(self.bits(mask)) as lane:
+        alive = self.code.let(
+            f"lshr i64 {self.code.load('i64', self.memory.alive)}, {self.first_lane}"
+        )
+        with self.code.set_bits(self.code.let(f"and i64 {alive}, {self.bits(mask)}")) as lane:
             row = self.code.load("i64", self.code.word(rows, self.first_lane), lane)
             store(node.attr, row, self.code.word(staged, lane), len(args), width)
         return ()
 
     def _choice(self, choice: Choice, mask: Value) -> None:
-        first = choice.results[0]
-        pred, rare = self.get(first.args[0]), first.attr.rare
-        sides = [(choice.if_false, 2, self.operate("not", pred)), (choice.if_true, 1, pred)]
-        # The side that comes last also does the merging, so that skipping it skips that too.
-        if not rare and choice.if_true.cost() < WORTH_SKIPPING <= choice.if_false.cost():
-            sides.reverse()
         results = [result for result in choice.results if result.kind != TOKEN]
-        values = None
-        for region, position, taken in sides:
-            hint = UNLIKELY if rare and position == 1 else ""
-            operands = [(result.kind, result.args[position]) for result in results]
-            values = self._side(region, (mask, taken), operands, values, hint)
-        assert values is not None
-        self.values.update((r.serial, value) for r, value in zip(results, values, strict=True))
+        pred, (first, last) = choice.results[0].args[0], choice.sides()
+        fresh = [r for r in results if r.serial not in self.memory.residents]
+        zeros = {r.serial: self.get(convert(0, r.kind)) for r in fresh}
+        others = self._side(first, pred, mask, fresh, zeros, merge=False)
+        self.values.update(self._side(last, pred, mask, results, others, merge=True))
 
     def _side(
-        self,
-        region: Region,
-        masks: tuple[Value, Value],
-        operands: list[tuple[str, Any]],
-        others: list[Value] | None,
-        hint: str,
-    ) -> list[Value]:
-        """One side's results, merged with the other's if those are known."""
-        code, mask = self.code, self.operate("and", *masks)
+        self, side: Side, pred: Sym, mask: Value, results: list[Sym], others: Values, merge: bool
+    ) -> Values:
+        """The results after one side. Those that `others` lacks are changed in memory."""
+        taken = self.get(pred) if side.operand == 1 else self.operate("not", self.get(pred))
+        mask = self.operate("and", mask, taken)
 
-        def work() -> list[Value]:
-            self.emit(region.items, mask)
-            if others is None:
-                return [self.get(operand) for _, operand in operands]
+        def work(emitter: Emitter, mask: Value, old: Callable[[Sym], Value]) -> list[Value]:
+            emitter.emit(side.region.items, mask)
+            new = [emitter.get(result.args[side.operand]) for result in results]
+            if not merge:
+                return new
             return [
-                self.select(kind, mask, self.get(operand), other)
-                for (kind, operand), other in zip(operands, others, strict=True)
+                emitter.select(r.kind, mask, x, old(r)) for r, x in zip(results, new, strict=True)
             ]
 
-        if not hint and region.cost() < WORTH_SKIPPING:
-            return work()
+        if not side.guarded:
+            worked = work(self, mask, lambda result: others[result.serial])
+            return {r.serial: value for r, value in zip(results, worked, strict=True)}
+        reads = [*operands(side.region.items), *(r.args[side.operand] for r in results)]
+        return self._if_any(mask, work, reads, results, others, side.rare)
+
+    def _repeat(self, repeat: Repeat, mask: Value) -> None:
+        code, carries = self.code, [carry for carry in repeat.carries if carry.kind != TOKEN]
+        mask = self.operate("and", self.get(carries[0].args[0]), mask)
+
+        def work(emitter: Emitter, mask: Value, old: Callable[[Sym], Value]) -> list[Value]:
+            firsts, before, top = [mask, *map(old, carries[1:])], code.block, code.name()
+            code.enter(top)
+            place = code.reserve()
+            emitter.name_carries(carries)
+            going = emitter.get(carries[0])
+            assert self.memory.buffers is not None
+            self.memory.buffers.leave_if_stopped()
+            emitter.emit(repeat.body.items, going)
+            lasts = [
+                emitter.select(c.kind, going, emitter.get(repeat.update(c)), emitter.get(c))
+                for c in carries
+            ]
+            again = emitter.any(lasts[0])
+            code.fill(place, emitter.phis(carries, (firsts, before), (lasts, code.block)))
+            code.leave_if(again, top, UNLIKELY if repeat.closed.attr.rare else "")
+            for carry in carries:
+                del emitter.values[carry.serial]
+            return lasts[1:]
+
+        fresh = [c for c in carries[1:] if c.serial not in self.memory.residents]
+        firsts = {c.serial: self.get(c.args[0]) for c in fresh}
+        reads = [*operands(repeat.body.items), *map(repeat.update, carries)]
+        rare = repeat.closed.attr.rare
+        self.values.update(self._if_any(mask, work, reads, carries[1:], firsts, rare))
+
+    def _if_any(
+        self, mask: Value, work: Work, reads: list[Any], results: list[Sym], old: Values, rare: bool
+    ) -> Values:
+        """The new values of the `results` in `old`. The other results are changed in memory."""
+        code, kinds = self.code, {result.serial: result.kind for result in results}
         test, before = self.any(mask), code.block
-        with code.only_if(test, hint):
-            worked, end = work(), code.block
-        skipped = others or [("zeroinitializer",) * self.count] * len(operands)
-        return [
-            tuple(
-                code.let(f"phi {self.register.types[kind]} [{a}, {end}], [{b}, {before}]")
-                for a, b in zip(new, old, strict=True)
+        with code.only_if(test, UNLIKELY if rare else ""):
+            if rare and self.count > 1:
+                new = self._by_register(mask, work, reads, results, old)
+            else:
+                worked = work(self, mask, lambda x: old.get(x.serial) or self._load(x))
+                new = {r.serial: value for r, value in zip(results, worked, strict=True)}
+                for serial in [serial for serial in new if serial not in old]:
+                    self.store(kinds[serial], new[serial], self.memory.vectors[serial])
+            end = code.block
+        return {
+            serial: tuple(
+                code.let(f"phi {self.register.types[kinds[serial]]} [{a}, {end}], [{b}, {before}]")
+                for a, b in zip(new[serial], old[serial], strict=True)
             )
-            for (kind, _), new, old in zip(operands, worked, skipped, strict=True)
-        ]
+            for serial in old
+        }
+
+    def _by_register(
+        self, mask: Value, work: Work, reads: list[Any], results: list[Sym], old: Values
+    ) -> Values:
+        """Rare work is written once, and run only for the registers that need it."""
+        code, width, vectors = self.code, self.register.width, dict(self.memory.vectors)
+        known = {x.serial: x for x in reads if type(x) is Sym and self._is_known(x)}
+        passed = [(x, self.get(x)) for x in known.values()]
+        for node, value in passed + [(r, old[r.serial]) for r in results if r.serial in old]:
+            vectors[node.serial] = code.allocate(width * self.count)
+            self.store(node.kind, value, vectors[node.serial])
+        bits = self.bits(mask)
+        with code.set_bits(bits, width) as lane:
+            inner = Emitter(code, width, 1, self.memory._replace(vectors=vectors), lane)
+            own = (inner.register.mask(bits, lane),)
+            for result, value in zip(results, work(inner, own, inner._load), strict=True):
+                inner.store(result.kind, value, vectors[result.serial])
+        return {
+            r.serial: tuple(self.register.load(r.kind, vectors[r.serial], k) for k in self.lanes())
+            for r in results
+            if r.serial in old
+        }
+
+    def _is_known(self, node: Sym) -> bool:
+        if node.op == "item":
+            return node.args[0].serial in self.values
+        return node.kind != TUPLE and (node.serial in self.values or node.serial in self._deferred)
 
     def phis(
         self, carries: list[Sym], first: tuple[list[Value], str], last: tuple[list[Value], str]
@@ -197,29 +284,6 @@ class Emitter:
     def name_carries(self, carries: list[Sym]) -> None:
         for carry in carries:
             self.values[carry.serial] = tuple(self.code.name() for _ in range(self.count))
-
-    def _repeat(self, repeat: Repeat, mask: Value) -> None:
-        code, top, after = self.code, self.code.name(), self.code.name()
-        carries = [carry for carry in repeat.carries if carry.kind != TOKEN]
-        firsts = [self.get(carry.args[0]) for carry in carries]
-        firsts[0] = self.operate("and", firsts[0], mask)
-        before = code.block
-        code.enter(top)
-        place = code.reserve()
-        self.name_carries(carries)
-        going = self.get(carries[0])
-        body = code.name()
-        code.fork(self.any(going), body, after)
-        code.start(body)
-        assert self.memory.buffers is not None
-        self.memory.buffers.leave_if_stopped()
-        self.emit(repeat.body.items, going)
-        lasts = [
-            self.select(c.kind, going, self.get(repeat.update(c)), self.get(c)) for c in carries
-        ]
-        code.fill(place, self.phis(carries, (firsts, before), (lasts, code.block)))
-        code.jump(top)
-        code.start(after)
 
     def _call(self, op: str, args: tuple[str, ...]) -> Value:
         types, routine = self.register.types, ROUTINES[op]
@@ -238,7 +302,7 @@ class Emitter:
             inputs = [placeholder(kind) for kind in routine.operands]
             expanded = routine.expand(*inputs)
         outputs = list(expanded) if type(expanded) is tuple else [expanded]
-        inner = Emitter(code, self.register.width, 1, Memory({}, {}, "", None))
+        inner = Emitter(code, self.register.width, 1, Memory({}, {}, set(), "", "", None))
         inner.values = {x.serial: (f"%a{k}",) for k, x in enumerate(inputs)}
         inner.emit(Layout(outputs, hoist=False).root.items, inner.get(True))
         whole = "poison"

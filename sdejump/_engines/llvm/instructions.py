@@ -41,6 +41,9 @@ class Register:
             if self.code.module.fused:
                 return self.operate("fma", *args)
             return self.operate("add", self.operate("mul", *args[:2]), args[2])
+        if op in ("lesser", "greater"):
+            ordered = args if op == "lesser" else args[::-1]
+            return self.select(FLOAT, self.operate("lt", *ordered), *args)
         if op == "strong_mul":
             moving = self.operate("ne", args[0], "zeroinitializer")
             return self.select(FLOAT, moving, self.operate("mul", *args), "zeroinitializer")

@@ -1,7 +1,8 @@
 """The function that runs a batch: it hands paths to lanes, turns the main loop, and retires them.
 
 A lane that has ended is retired at once, so the main loop never masks its own values. It then
-idles on meaningless numbers until enough idle time has built up to pay for starting new paths.
+shadows a live lane, which asks for no branch of its own and writes nothing, until enough idle time
+has built up to pay for starting new paths.
 """
 
 from __future__ import annotations
@@ -11,10 +12,11 @@ from collections.abc import Iterator
 
 from ..._tracing.primitives import BITS, FLOAT, TOKEN, TUPLE
 from ..._tracing.symbols import Sym
-from .assembly import SCALAR_TYPES, UNLIKELY, Code, Module
+from .assembly import SCALAR_TYPES, UNLIKELY, Code, Module, literal
 from .buffers import BLOCK, EXIT, Buffers, Field
 from .emitter import Emitter, Memory, Value
 from .regions import Choice, Item, Layout, Repeat, operands
+from .residents import resident_versions
 
 ENTRY = "run"
 IDLE_TURNS = 4  # starting new paths costs about this many turns of the main loop
@@ -28,12 +30,19 @@ class KernelWriter:
         self.code = code = Code(module)
         self.layout, self.width, self.count, self.lanes = layout, width, count, width * count
         self.buffers = Buffers(code)
-        self.memory = Memory({}, {}, code.allocate(self.lanes), self.buffers)
-        self.paths = code.allocate(self.lanes)
-        self.memory.vectors.update((x.serial, self.paths) for x in layout.inputs if x.kind == BITS)
         self.before, self.loop, self.after = split_at_main_loop(layout.root.items)
         self.carries = [c for c in self.loop.carries if c.kind != TOKEN] if self.loop else []
         self.variables = {name: code.allocate(1) for name in ("alive", "taken", "idle", "turns")}
+        self.kept = self._outliving_start()
+        # One slot for each value that a lane holds: its row, its path, and nodes.
+        self.slots = 2 + len(self.kept) + len(self.carries)
+        self.arena = code.allocate(self.slots * self.lanes)
+        rows, self.paths, *others = (
+            code.word(self.arena, k * self.lanes) for k in range(self.slots)
+        )
+        vectors = {n.serial: slot for n, slot in zip(self.kept + self.carries, others, strict=True)}
+        vectors.update((x.serial, self.paths) for x in layout.inputs if x.kind == BITS)
+        self.memory = Memory({}, vectors, set(), rows, self.variables["alive"], self.buffers)
 
     def _get(self, name: str) -> str:
         return self.code.load("i64", self.variables[name])
@@ -47,14 +56,18 @@ class KernelWriter:
     def write(self) -> None:
         code = self.code
         self._hoist_uniforms()
-        kept = self._allocate_lanes()
+        with code.counting(self.slots * self.lanes) as index:
+            code.store("i64", 0, self.arena, index)
+        for variable in self.variables.values():
+            code.store("i64", 0, variable)
         code.enter("%refill")
-        self._start_paths(self._take_rows(), kept)
+        self._start_paths(self._take_rows())
         code.enter("%retire")
         self._retire()
         self._publish()
         turns = self._plan()
         if self.loop:
+            self._shadow()
             self._turn(self.loop, turns)
         code.jump("%retire")
         code.start(EXIT)
@@ -77,28 +90,14 @@ class KernelWriter:
                 value = code.let(f"extractelement {vector}, i64 0")
                 code.store(SCALAR_TYPES[node.kind], value, scalars[node.serial][0])
 
-    def _allocate_lanes(self) -> list[Sym]:
-        """Give memory to all that outlives a section, and list what the first one must keep."""
-        code = self.code
+    def _outliving_start(self) -> list[Sym]:
+        """The nodes that are worked out before the main loop, and read in it or after it."""
         later = list(operands(self.after))
         if self.loop:
             later += [*operands(self.loop.body.items), *map(self.loop.update, self.carries)]
         read_later = set(map(id, later))
         made = [n for item in self.before for n in _results(item)]
-        kept = [n for n in made if id(n) in read_later and n.kind not in (TOKEN, TUPLE)]
-        everything = [*kept, *self.carries]
-        arena = code.allocate(self.lanes * max(len(everything), 1))
-        for k, node in enumerate(everything):
-            self.memory.vectors[node.serial] = code.word(arena, k * self.lanes)
-        for address, words in (
-            (arena, self.lanes * max(len(everything), 1)),
-            (self.memory.rows, self.lanes),
-            (self.paths, self.lanes),
-            *((variable, 1) for variable in self.variables.values()),
-        ):
-            with code.counting(words) as index:
-                code.store("i64", 0, address, index)
-        return kept
+        return [n for n in made if id(n) in read_later and n.kind not in (TOKEN, TUPLE)]
 
     def _take_rows(self) -> str:
         """Give the next rows to the free lanes, and return those lanes."""
@@ -119,16 +118,16 @@ class KernelWriter:
     @contextlib.contextmanager
     def _each_register(self, bits: str) -> Iterator[tuple[Emitter, Value]]:
         """Work that is done once a path is written once, and run for each register in need."""
-        with self.code.counting(self.lanes, self.width) as lane:
+        with self.code.set_bits(bits, self.width) as lane:
             emitter = Emitter(self.code, self.width, 1, self.memory, lane)
-            mask = (emitter.register.mask(bits, lane),)
-            with self.code.only_if(emitter.any(mask)):
-                yield emitter, mask
+            yield emitter, (emitter.register.mask(bits, lane),)
 
-    def _start_paths(self, fresh: str, kept: list[Sym]) -> None:
+    def _start_paths(self, fresh: str) -> None:
         with self._each_register(fresh) as (emitter, mask):
             emitter.emit(self.before, mask)
-            for node, source in [(n, n) for n in kept] + [(c, c.args[0]) for c in self.carries]:
+            for node, source in [(n, n) for n in self.kept] + [
+                (c, c.args[0]) for c in self.carries
+            ]:
                 address = self.memory.vectors[node.serial]
                 old = (emitter.register.load(node.kind, address, emitter.first_lane),)
                 emitter.store(
@@ -139,9 +138,10 @@ class KernelWriter:
         let, alive = self.code.let, self._get("alive")
         wide = Emitter(self.code, self.width, self.count, self.memory)
         going = wide.bits(wide.get(self.carries[0])) if self.loop else "0"
-        self._set("alive", f"and i64 {alive}, {going}")
-        with self._each_register(let(f"xor i64 {alive}, {self._get('alive')}")) as (emitter, mask):
+        ended = let(f"and i64 {alive}, {let(f'xor i64 {going}, -1')}")
+        with self._each_register(ended) as (emitter, mask):
             emitter.emit(self.after, mask)
+        self._set("alive", f"xor i64 {alive}, {ended}")
 
     def _publish(self) -> None:
         code, alive = self.code, self._get("alive")
@@ -176,26 +176,46 @@ class KernelWriter:
         until = let(f"sub i64 {even}, {odd}")
         return let(f"select i1 {wanted}, i64 {until}, i64 {TURNS_BETWEEN_LOOKS}")
 
+    def _shadow(self) -> None:
+        """Make each idle lane a copy of a live one."""
+        code, alive = self.code, self._get("alive")
+        donor = code.call("i64", "llvm.cttz.i64", ("i64", alive), ("i1", "true"))
+        idle = code.let(f"xor i64 {alive}, {literal(2**self.lanes - 1, BITS)}")
+        with (
+            self._each_register(idle) as (emitter, (mask,)),
+            code.counting(self.slots * self.lanes, self.lanes) as start,
+        ):
+            slot, register = code.word(self.arena, start), emitter.register
+            copy = register.splat(BITS, code.load("i64", slot, donor))
+            merged = register.select(
+                BITS, mask, copy, register.load(BITS, slot, emitter.first_lane)
+            )
+            register.store(BITS, merged, slot, emitter.first_lane)
+
     def _turn(self, loop: Repeat, turns: str) -> None:
         """Run the main loop until a lane ends, for at most `turns` turns."""
         code, let, alive = self.code, self.code.let, self._get("alive")
-        wide, carries = Emitter(code, self.width, self.count, self.memory), self.carries[1:]
-        mask = tuple(wide.register.mask(alive, lane) for lane in wide.lanes())
+        residents, vectors = resident_versions(loop), dict(self.memory.vectors)
+        vectors.update((x.serial, vectors[serial]) for serial, xs in residents.items() for x in xs)
+        changed = {x.serial for versions in residents.values() for x in versions}
+        memory = self.memory._replace(vectors=vectors, residents=changed)
+        wide = Emitter(code, self.width, self.count, memory)
+        carries = [carry for carry in self.carries[1:] if carry.serial not in residents]
         firsts, before = [wide.get(carry) for carry in carries], code.block
         top, done = code.name(), code.name()
         code.enter(top)
         place = code.reserve()
         wide.name_carries(carries)
-        wide.emit(loop.body.items, mask)
-        going, *lasts = (wide.get(loop.update(carry)) for carry in self.carries)
-        ended = wide.any(wide.operate("and", mask, wide.operate("not", going)))
+        wide.emit(loop.body.items, wide.get(True))
+        going, *lasts = (wide.get(loop.update(carry)) for carry in [self.carries[0], *carries])
+        ended = wide.any(wide.operate("not", going))
         more = let(f"add i64 {done}, 1")
         counter = f"{done} = phi i64 [0, {before}], [{more}, {code.block}]"
         code.fill(place, [counter, *wide.phis(carries, (firsts, before), (lasts, code.block))])
         leave = let(f"or i1 {ended}, {let(f'icmp sge i64 {more}, {turns}')}")
         code.fork(leave, "%pause", top, UNLIKELY)
         code.start("%pause")
-        for carry, last in zip(self.carries, [going, *lasts], strict=True):
+        for carry, last in zip([self.carries[0], *carries], [going, *lasts], strict=True):
             wide.store(carry.kind, last, self.memory.vectors[carry.serial])
         idle = let(f"mul i64 {more}, {let(f'sub i64 {self.lanes}, {self._ones(alive)}')}")
         self._set("idle", f"add i64 {self._get('idle')}, {idle}")

@@ -12,6 +12,7 @@ from ..._tracing.walking import needed
 
 _COSTS = {"div": 8, "sqrt": 12, "lookup": 16, "read": 16, "select": 1, "item": 0, "exit": 0}
 _HEAVY = 40
+_WORTH_SKIPPING = 6
 
 
 class Region:
@@ -27,10 +28,26 @@ class Region:
         return sum(map(_cost, self.items))
 
 
+class Side(NamedTuple):
+    """One side of a choice. If `guarded`, it is skipped when no lane needs it."""
+
+    region: Region
+    operand: int  # of each result, that this side gives
+    guarded: bool
+    rare: bool
+
+
 class Choice(NamedTuple):
     results: list[Sym]
     if_true: Region
     if_false: Region
+
+    def sides(self) -> tuple[Side, Side]:
+        """In the order of working. The last one also merges, so that skipping it skips that too."""
+        rare = self.results[0].attr.rare
+        true = Side(self.if_true, 1, rare or self.if_true.cost() >= _WORTH_SKIPPING, rare)
+        false = Side(self.if_false, 2, not rare and self.if_false.cost() >= _WORTH_SKIPPING, False)
+        return (true, false) if false.guarded and not true.guarded else (false, true)
 
 
 class Repeat(NamedTuple):
