@@ -20,8 +20,10 @@ from ._measures.base import JumpMeasure
 from ._measures.compound_poisson import CompoundPoisson
 from ._measures.scheduled import ScheduledJumps
 from ._noise.areas.base import LevyArea
+from ._noise.areas.fourier import Fourier
 from ._noise.areas.mrongowius_roessler import MrongowiusRoessler
 from ._noise.areas.no_area import NoArea
+from ._noise.areas.wiktorsson import Wiktorsson
 from ._noise.noise import Noise
 from ._output.solution import Solution, Trajectory
 from ._paths.options import BrownianPath, Event, PerPath, SaveAt
@@ -33,6 +35,7 @@ from ._solvers.presets import adaptive_milstein, robust_milstein
 from ._studies.convergence import strong_convergence
 from ._studies.convergence_result import ConvergenceStudy
 from ._studies.estimate import Estimate, estimate
+from ._studies.iterated_integrals import iterated_integrals
 from ._terms.base import MultiTerm, Term
 from ._terms.diffusion import DiffusionTerm
 from ._terms.drift import DriftTerm
@@ -57,6 +60,7 @@ __all__ = [
     "Event",
     "FallbackWarning",
     "FixedGridSolver",
+    "Fourier",
     "JumpAdaptedSolver",
     "JumpMeasure",
     "JumpTerm",
@@ -90,8 +94,10 @@ __all__ = [
     "Term",
     "Trajectory",
     "UniformGrid",
+    "Wiktorsson",
     "adaptive_milstein",
     "estimate",
+    "iterated_integrals",
     "ops",
     "problems",
     "robust_milstein",

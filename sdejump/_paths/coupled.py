@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._noise.areas.no_area import NoArea
+from .._noise.areas.base import AreaPlan
 from .._noise.areas.series import skew
 from .._noise.noise import Noise
 from .._solvers.base import Solver
@@ -43,10 +43,19 @@ class CoupledProgram(PathProgram):
 
     def __init__(self, problem: Problem, solvers: Sequence[Solver], seed: int) -> None:
         super().__init__(problem, solvers, seed)
-        m, real = problem.motion.m, [x for x in self.areas if not isinstance(x.method, NoArea)]
-        self._strictest = min(real or self.areas, key=lambda x: x.method.error(m, 1.0, x.terms))
         # A part is gathered once a map has missed it. It has its own stream, so nothing else moves.
         self._gathered: set[str] = set()
+
+    @functools.cached_property
+    def _without_areas(self) -> list[bool]:
+        """Asked only once a map reads areas, since a trial takes m² memory."""
+        return [plan.ignores_areas(self.problem.motion.m) for plan in self.areas]
+
+    def _strictest_areas(self) -> AreaPlan:
+        if "area" not in self._gathered:
+            return self.areas[0]
+        real = [x for x, none in zip(self.areas, self._without_areas, strict=True) if not none]
+        return min(real, key=lambda x: x.method.error(self.problem.motion.m, 1.0, x.terms))
 
     def __call__(self, io: PathIO) -> None:
         trace = current()
@@ -61,7 +70,7 @@ class CoupledProgram(PathProgram):
                     trace.restore(start)
 
     def _run(self, io: PathIO) -> None:
-        walkers, source, w = self._set_out(io, self._strictest)
+        walkers, source, w = self._set_out(io, self._strictest_areas())
 
         def turn(state: tuple[Any, list[_Member]]) -> tuple[Any, list[_Member]]:
             t, members = state
@@ -75,7 +84,9 @@ class CoupledProgram(PathProgram):
             ]
 
         members = [self._plan(walker, walker.start(w)) for walker in walkers]
-        _, members = while_loop(_any_going, turn, (walkers[0].t0, members), main=True)
+        _, members = while_loop(
+            _any_going, lambda x: attempt(turn, x, _fail_all), (walkers[0].t0, members), main=True
+        )
         for walker, member in zip(walkers, members, strict=True):
             walker.finish(member.node)
 
@@ -102,7 +113,7 @@ class CoupledProgram(PathProgram):
 
     def _step(self, walkers: list[Walker], k: int, member: _Member) -> _Member:
         def read(part: str) -> Any:
-            if part == "area" and isinstance(self.areas[k].method, NoArea):
+            if part == "area" and self._without_areas[k]:
                 return np.zeros((len(member.dw),) * 2)
             if part not in self._gathered:
                 raise _NotGathered(part)
@@ -116,3 +127,12 @@ class CoupledProgram(PathProgram):
 
 def _any_going(state: tuple[Any, list[_Member]]) -> Any:
     return functools.reduce(lesser, [member.t_next for member in state[1]]) < np.inf
+
+
+def _fail_all(state: tuple[Any, list[_Member]], code: Any) -> tuple[Any, list[_Member]]:
+    """The shared noise could not be drawn, so no solver that is still going can go on."""
+
+    def stop(member: _Member) -> _Member:
+        return member._replace(node=give_up(member.node, code), t_next=np.inf)
+
+    return state[0], [when(member.t_next < np.inf, stop, member) for member in state[1]]

@@ -94,14 +94,13 @@ def strong_convergence(
     if reference is not None:
         _checks.instance("reference", reference, Solver, "sj.robust_milstein(2**-14)")
     request = Request(terms, t0, t1, y0, args, max_steps=max_steps)
-    runner = Runner(request, paths, seed_from(rng), engine, Resources(workers, executor, progress))
-    plans = {name: _plans(runner, listed) for name, listed in levels.items()}
-    first = next(iter(plans.values()))[0]
-    _check_size(first, paths)
-    reference_engine = runner.plan([reference]).job.engine if reference is not None else None
-    found = {
-        name: _study(runner, name, hs, plans[name], reference, reference_engine) for name in plans
-    }
+    with Resources(workers, executor, progress).one_bar() as resources:
+        runner = Runner(request, paths, seed_from(rng), engine, resources)
+        plans = {name: _plans(runner, listed) for name, listed in levels.items()}
+        first = next(iter(plans.values()))[0]
+        _check_size(first, paths)
+        given = None if reference is None else runner.plan([reference])
+        found = {name: _study(runner, name, hs, plans[name], given) for name in plans}
     fields = {key: {name: found[name][key] for name in found} for key in next(iter(found.values()))}
     return ConvergenceStudy(steps=hs, paths=len(first.paths), seed=runner.seed, **fields)
 
@@ -148,22 +147,18 @@ def _check_size(plan: Plan, paths: Any) -> None:
 
 
 def _study(
-    runner: Runner,
-    name: str,
-    hs: Any,
-    plans: list[Plan],
-    reference: Solver | None,
-    reference_engine: str | None,
+    runner: Runner, name: str, hs: Any, plans: list[Plan], given: Plan | None
 ) -> dict[str, Any]:
-    """One solver's entry in each field of the result."""
+    """One solver's entry in each field of the result. `given` is the user's reference."""
     alone, seconds = zip(*map(runner.timed, plans), strict=True)
     levels, paths = [plan.program.solvers[0] for plan in plans], len(plans[0].paths)
-    if reference is None:
+    if given is None:
         span = plans[0].program.problem.t1 - plans[0].program.problem.t0
         counts = [x.mean_steps for x in alone if x.ok.any()] or [max(span / hs.min(), 1.0)]
         reference, groups = against_default(runner, levels, plans[0], max(counts))
     else:
-        plain = "numpy" in (reference_engine, plans[0].job.engine)
+        reference = given.program.solvers[0]
+        plain = "numpy" in (given.job.engine, plans[0].job.engine)
         groups = runner.coupled([reference], levels, paths, "numpy" if plain else "auto")
     warned: Counter[Any] = Counter()
     for group in groups:

@@ -14,6 +14,11 @@ from .._solvers.base import Solver
 _HEADINGS = ("h", "error", "95% interval", "mean steps", "seconds", "failed", "")
 
 
+def _two_and_five(x: float, position: Any) -> str:
+    """Labels for minor ticks, which would overlap if all had one."""
+    return f"{x:g}" if f"{x:.0e}"[0] in "25" else ""
+
+
 @final
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class ConvergenceStudy:
@@ -124,6 +129,10 @@ class ConvergenceStudy:
             self._draw(axes[0], self.steps, name, style)
             self._draw(axes[1], self.seconds[name], name, style)
         self._draw_slopes(axes[0])
+        axes[0].set_xscale("log", base=2)
+        if np.ptp(np.log10(list(self.seconds.values()))) < 2:
+            axes[1].xaxis.set_major_formatter("{x:g}")
+            axes[1].xaxis.set_minor_formatter(_two_and_five)
         axes[0].set(xlabel="h", ylabel="root mean square error")
         axes[1].set(xlabel=f"seconds for {self.paths:,} paths")
         axes[0].legend(fontsize="small")

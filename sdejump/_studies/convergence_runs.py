@@ -55,9 +55,6 @@ class Runner:
     ) -> None:
         self.request, self._paths, self.seed = request, paths, seed
         self.engine, self._resources = engine, resources
-        # A forced bar is kept for the long runs, and not shown for each trial.
-        forced = resources.progress is True
-        self._quietly = resources._replace(progress=None) if forced else resources
 
     def plan(self, solvers: Sequence[Solver], engine: Engine | None = None) -> Plan:
         engine = engine or self.engine
@@ -71,9 +68,7 @@ class Runner:
         least = 1 if self._resources.executor is None else 2
         while len(times) < least or (len(times) < _REPEATS and sum(times) < _BRIEF_SECONDS):
             began = time.perf_counter()
-            outputs, report = collect(
-                plan.job, plan.paths, plan.program.problem.inputs, self._quietly
-            )
+            outputs, report = self._collect(plan)
             times.append(time.perf_counter() - began)
         return _ends(plan, outputs, report, references=0)[0], min(times)
 
@@ -90,12 +85,15 @@ class Runner:
         if may_split and plan.job.engine == "numpy":
             halves = levels[: len(levels) // 2], levels[len(levels) // 2 :]
             return [x for half in halves for x in self.coupled(references, half, count, engine)]
-        resources = self._resources if count == len(plan.paths) else self._quietly
         plan = plan._replace(paths=plan.paths[:count])
-        inputs = {name: rows[:count] for name, rows in plan.program.problem.inputs.items()}
-        outputs, report = collect(plan.job, plan.paths, inputs, resources)
+        outputs, report = self._collect(plan)
         ends = _ends(plan, outputs, report, len(references))
         return [Group(ends[: len(references)], ends[len(references) :], report)]
+
+    def _collect(self, plan: Plan) -> tuple[Any, Report]:
+        problem = plan.program.problem
+        inputs = {name: rows[: len(plan.paths)] for name, rows in problem.inputs.items()}
+        return collect(plan.job, plan.paths, inputs, self._resources, (problem.t0, problem.t1))
 
 
 def _ends(plan: Plan, outputs: Any, report: Report, references: int) -> list[Ends]:

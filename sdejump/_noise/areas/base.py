@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import math
 from typing import Any
 
 import attrs
 import numpy as np
 
+from ... import _checks
 from ..._tracing.branching import explore
+from ..._tracing.failures import PathFailure, taking_notes
 from ..._tracing.rebinding import rebound
-from ..._tracing.trace import current
+from ..._tracing.trace import activate, current
+from ..generator import Generator
+from ..streams import Streams
 
 MAX_TERMS = 10**8
 
@@ -25,6 +30,9 @@ class LevyArea(abc.ABC):
     - write `sample` for one path, drawing only from its `rng`.
 
     An attribute `terms` other than `None` fixes the number of terms.
+
+    Coupled solvers share one set of areas, drawn by the method with the least `error`. A solver
+    whose method returns zeros, as `NoArea` does, goes without them.
 
     Examples
     --------
@@ -51,11 +59,13 @@ class LevyArea(abc.ABC):
 def terms_for(method: LevyArea, m: int, h: float, tol: float) -> int:
     """The fewest terms that meet `tol`; or one, for a method that more terms do not improve."""
     if (fixed := getattr(method, "terms", None)) is not None:
-        return int(fixed)
-    if m < 2 or not method.error(m, h, MAX_TERMS) < method.error(m, h, 1):
+        return _checks.count(f"{type(method).__name__}.terms", fixed, 0)
+    if m < 2:
         return 1
     low, high = 0, 1
-    while method.error(m, h, high) > tol and high < MAX_TERMS:
+    while not method.error(m, h, high) <= tol:
+        if high >= MAX_TERMS:
+            return MAX_TERMS if method.error(m, h, high) < method.error(m, h, 1) else 1
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
@@ -76,6 +86,15 @@ class AreaPlan:
         h = min(h_max, span)
         tol = h * math.sqrt(h / min(span, 1.0)) if h > 0 else math.inf
         return cls(method, terms_for(method, m, h, tol))
+
+    def ignores_areas(self, m: int) -> bool:
+        """Whether the method gives zeros, as `NoArea` does. Any other gives them with chance 0."""
+        trial = attrs.evolve(self, terms=min(self.terms, 1))
+        # What goes wrong here goes wrong in the solve too, which reports it.
+        with activate(None), taking_notes(), contextlib.suppress(Exception, PathFailure):
+            rng = Generator(Streams(0, 0).open("trial"))
+            return not np.any(trial.sample(rng.standard_normal(m), np.float64(1), rng))
+        return False
 
     def sample(self, dw: Any, h: Any, rng: Any) -> Any:
         if self.terms >= MAX_TERMS:

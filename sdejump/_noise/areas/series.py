@@ -9,6 +9,7 @@ Each function here returns a matrix S that stands for the skew matrix S - Sᵀ.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -17,10 +18,9 @@ import scipy.special
 
 from ... import _checks
 from ..._tracing.control import while_loop
-from ..._tracing.symbols import from_entries
 from ..._tracing.trace import current
 
-_TERMS_AT_ONCE = 4096
+_NORMALS_AT_ONCE = 2**14
 
 
 def checked_terms(name: str, value: Any) -> int | None:
@@ -33,7 +33,7 @@ def partial_sum(w: Any, terms: int, rng: Any) -> Any:
     def add_terms(state: tuple[Any, Any]) -> tuple[Any, Any]:
         done, total = state
         # NumPy is quick on many terms at once; compiled code is small with one.
-        count = 1 if current() else min(terms - done, _TERMS_AT_ONCE)
+        count = 1 if current() else min(terms - done, 1 + _NORMALS_AT_ONCE // m)
         draws = rng.standard_normal((count, 2, m))
         weights = 1 / (done + np.arange(1.0, count + 1))
         return done + count, total + (draws[:, 0] * weights[:, None]).T @ (draws[:, 1] - shift)
@@ -48,8 +48,14 @@ def tail_size(terms: int) -> float:
 
 def upper_normals(m: int, rng: Any) -> Any:
     """Standard normals above the diagonal, and zeros elsewhere."""
-    drawn = iter(rng.standard_normal(m * (m - 1) // 2))
-    return from_entries([next(drawn) if i < j else 0.0 for i in range(m) for j in range(m)], (m, m))
+    return np.append(0.0, rng.standard_normal(m * (m - 1) // 2))[_upper_places(m)]
+
+
+@functools.lru_cache(maxsize=4)
+def _upper_places(m: int) -> Any:
+    """Numbers the entries above the diagonal from 1, row by row."""
+    above = np.triu(np.ones((m, m), bool), 1)
+    return above * above.cumsum().reshape(m, m)
 
 
 def areas_from(total: Any, h: Any) -> Any:
