@@ -36,6 +36,8 @@ from ._studies.convergence import strong_convergence
 from ._studies.convergence_result import ConvergenceStudy
 from ._studies.estimate import Estimate, estimate
 from ._studies.iterated_integrals import iterated_integrals
+from ._studies.multilevel import multilevel
+from ._studies.multilevel_result import MultilevelEstimate
 from ._terms.base import MultiTerm, Term
 from ._terms.diffusion import DiffusionTerm
 from ._terms.drift import DriftTerm
@@ -69,6 +71,7 @@ __all__ = [
     "Milstein",
     "MrongowiusRoessler",
     "MultiTerm",
+    "MultilevelEstimate",
     "NoArea",
     "Noise",
     "OneStepMap",
@@ -98,6 +101,7 @@ __all__ = [
     "adaptive_milstein",
     "estimate",
     "iterated_integrals",
+    "multilevel",
     "ops",
     "problems",
     "robust_milstein",

@@ -1,0 +1,141 @@
+"""Giles's adaptive algorithm: add paths and levels until the error is below the target."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import multilevel_rules as rules
+from .multilevel_ladder import Ladder
+from .multilevel_sampler import effort
+
+# A level's paths grow at most so many times in a round, as the plan rests on those it has.
+_BOLD, _WARY = 64, 4
+_FEWEST_JUMPS = 10
+
+
+class Search:
+    """Works on a ladder until `rmse` is reached, or a looser target if that one is out of reach.
+
+    Attributes
+    ----------
+    needed
+        The steps that `rmse` would have taken, if they were too many.
+    """
+
+    def __init__(self, ladder: Ladder, rmse: float, max_work: float) -> None:
+        self.ladder, self._target, self._limit = ladder, rmse, max_work
+        self.needed: float | None = None
+        self._hidden_bias: Any = 0.0
+
+    @property
+    def bias(self) -> Any:
+        levels = self.ladder.levels
+        return rules.bias(levels) + self._hidden_bias if len(levels) > 1 else 0 * levels[0].mean
+
+    @property
+    def blind(self) -> Any:
+        """The entries of fn about whose error the paths say nothing."""
+        return rules.never_varied(self.ladder.levels) & self.ladder.random
+
+    def run(self) -> None:
+        self._extend()
+        while self.ladder.span and self._improve():
+            pass
+
+    def _improve(self) -> bool:
+        """Do the most pressing thing, and say whether there was any."""
+        ladder, levels = self.ladder, self.ladder.levels
+        if rules.unsettled(levels, self._target) and ladder.patience > 0 and self._extend():
+            return True
+        if ladder.free and (start := rules.best_start(levels, self._target)):
+            ladder.start_from(start)
+            return True
+        if self._loosen():
+            return True
+        allowed = rules.BIAS_SHARE * self._target
+        if (rules.bias(levels, at_least=True) > allowed).any() and self._extend():
+            return True
+        if self._draw() or self._look_for_rare_events():
+            return True
+        if (self.bias <= allowed).all():
+            self._hidden_bias = self._bias_of_stability_limit()
+        return bool((self.bias > allowed).any()) and self._extend()
+
+    @property
+    def _room(self) -> float:
+        return max(self._limit - self.ladder.num_steps, 0)
+
+    def _pilot_work(self, steps: float) -> float:
+        """For the pilot of a level with so many steps, and those that lead up to it."""
+        return 3 * steps * self.ladder.pilot_paths(steps)
+
+    def _extend(self) -> bool:
+        if self.ladder.levels:
+            steps = 2 * self.ladder.levels[-1].steps[-1]
+            if self._pilot_work(steps) > self._room or 2 * steps > self.ladder.request.max_steps:
+                return False
+        self.ladder.extend()
+        self._hidden_bias = 0.0
+        return True
+
+    def _work_left(self) -> float:
+        """A low estimate, so that only a hopeless target is given up."""
+        levels = self.ladder.levels
+        paths = rules.paths_for_variance(levels, self._target)
+        work = float(sum((n - x.paths) * x.cost for n, x in zip(paths, levels, strict=True)))
+        excess = rules.bias(levels, at_least=True) / (rules.BIAS_SHARE * self._target)
+        if (excess > 1).any():
+            growth = (excess ** (1 / np.maximum(rules.weak_order(levels), 1))).max()
+            work += self._pilot_work(levels[-1].steps[-1] * growth)
+        return work
+
+    def _loosen(self) -> bool:
+        """If the target is out of reach, settle for what a little more work can give."""
+        if (left := self._work_left()) <= self._room:
+            return False
+        if self.needed is None:
+            spent, base = self.ladder.num_steps, self.ladder.levels[0]
+            more = max(self.ladder.patience, 0) * base.cost / effort(base.cost)
+            self.needed, self._limit = spent + left, min(self._limit, spent + more)
+        while self._work_left() > self._room:
+            self._target *= 1.25
+        return True
+
+    def _draw(self) -> bool:
+        levels, drew = self.ladder.levels, False
+        trust = rules.paths_for_trust(levels, self._target)
+        wanted = np.maximum(rules.paths_for_variance(levels, self._target), trust)
+        for level, paths, doubt in zip(levels, wanted, trust, strict=True):
+            thin = bool(doubt > level.paths)
+            paths = min(paths, (_WARY if thin else _BOLD) * level.paths)
+            if (more := min(math.ceil(paths) - level.paths, int(self._room / level.cost))) > 0:
+                level.draw(more, survey=thin)
+                drew = True
+        return drew
+
+    def _look_for_rare_events(self) -> bool:
+        """Draw more on every level while fn has never varied, or hardly a jump has come."""
+        levels = self.ladder.levels
+        has_jumps = levels[0].plan.program.problem.equation.jumps
+        jumpless = has_jumps and sum(level.jumps for level in levels) < _FEWEST_JUMPS
+        if not (jumpless or self.blind.any()):
+            return False
+        more = min(level.paths for level in levels)
+        if more * sum(effort(x.cost) for x in levels) > min(self.ladder.patience, self._room):
+            return False
+        for level in levels:
+            level.draw(more, survey=True)
+        return True
+
+    def _bias_of_stability_limit(self) -> Any:
+        """At order 1, twice what halving the limit changes beyond doubt."""
+        if (probe := self.ladder.stability_probe()) is None:
+            return 0.0
+        affordable = min(self.ladder.num_steps / 2, self._room) / probe.cost
+        wanted = min(probe.variance.max() * (8 / self._target) ** 2, affordable)
+        if (more := int(wanted) - probe.paths) > 0:
+            probe.draw(more, survey=False)
+        return 2 * np.maximum(np.abs(probe.mean) - 2 * probe.stderr, 0)
