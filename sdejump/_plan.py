@@ -9,17 +9,19 @@ from . import _checks
 from ._engines.base import Job
 from ._engines.compiled import CompiledJob
 from ._engines.plain import PlainJob
+from ._engines.tape import MAX_OPERATIONS
 from ._errors import FallbackWarning, warn_caller
 from ._noise.streams import seed_from
 from ._paths.coupled import CoupledProgram
 from ._paths.problem import Problem, Request
 from ._paths.programs import SingleProgram
 from ._solvers.base import Solver
+from ._tracing.function import MAX_TRACED_SIZE
 from ._tracing.guard import guarded
-from ._tracing.trace import TooLarge, Trace, Untraceable, activate
+from ._tracing.trace import TooLarge, Trace, Untraceable, activate, active
 
 Engine = Literal["auto", "compiled", "numpy"]
-MAX_COMPILED_SIZE = 2048  # of the state, and of the Brownian motion
+MAX_COMPILED_SIZE = MAX_TRACED_SIZE  # of the state, and of the Brownian motion
 
 
 class Plan(NamedTuple):
@@ -66,18 +68,30 @@ def make_plan(
     return Plan(program, job or PlainJob(program), numbers, paths is None and problem.rows is None)
 
 
+def _check_functions(problem: Problem) -> None:
+    """Refuse at once what is sure not to compile. Size comes first, as it needs no warning."""
+    size, functions = max(problem.setting.size, problem.motion.m), problem.setting.functions
+    if size > MAX_COMPILED_SIZE:
+        raise TooLarge(f"the model has size {size:,}; the limit is {MAX_COMPILED_SIZE:,}")
+    for function in functions:
+        if isinstance(function.refusal, TooLarge):
+            raise function.refusal
+        work = sum(not x.uniform for x in function.graph.nodes) if function.graph else 0
+        if work > MAX_OPERATIONS:
+            raise TooLarge(f"a function takes {work:,} operations; the limit is {MAX_OPERATIONS:,}")
+    for function in functions:
+        if function.refusal:
+            raise function.refusal
+
+
 def _compiled(program: SingleProgram | CoupledProgram, engine: Engine, paths: int) -> Job | None:
     problem = program.problem
     try:
-        size = max(problem.setting.size, problem.motion.m)
-        if size > MAX_COMPILED_SIZE:
-            raise TooLarge(f"the model has size {size:,}; the limit is {MAX_COMPILED_SIZE:,}")
-        for function in problem.setting.functions:
-            if function.refusal:
-                raise function.refusal
+        _check_functions(problem)
         with guarded(program.solvers):
             return CompiledJob(program, one_lane=paths == 1)
     except Untraceable as refusal:
+        active().nodes.clear()  # or the abandoned graph would leave no room for derivatives
         if not isinstance(refusal, TooLarge):
             program.try_first_steps()  # what cannot be traced may simply have a bug
         if engine == "compiled":

@@ -8,11 +8,13 @@ from __future__ import annotations
 import hashlib
 import math
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._tracing.control import cond
+from .._tracing.function import MAX_TRACED_SIZE
 from .._tracing.graph import parameter, routine
 from .._tracing.primitives import ALL_BITS, BITS
 from .._tracing.scalars import as_bits, as_float, choose, primitive
@@ -93,7 +95,7 @@ class Stream:
         """A flat array of standard normals."""
         pairs = (count + 1) // 2
         if count >= _IN_BULK and not current():
-            words = self._in_bulk(2 * pairs)
+            words = self._in_bulk(lambda rng: rng.bit_generator.random_raw(2 * pairs))
             return np.stack(_box_muller(words[::2], words[1::2]), axis=1).ravel()[:count]
         drawn: list[Any] = []
         for _ in range(pairs):
@@ -104,6 +106,8 @@ class Stream:
 
     def thrifty_normals(self, count: int) -> Any:
         """Like `normals`, but an odd one out is kept for the next call, not thrown away."""
+        if count > MAX_TRACED_SIZE and not current():  # no compiled engine has to match these
+            return self._in_bulk(lambda rng: rng.standard_normal(count))
         if count % 2 == 0 or count > _IN_BULK:
             return self.normals(count)
         (spare,) = self._spare.value
@@ -114,15 +118,17 @@ class Stream:
         self._spare.value = (spare,)
         return from_entries([*first, last])
 
-    def _in_bulk(self, count: int) -> Any:
+    def _in_bulk(self, draw: Callable[[np.random.Generator], Any]) -> Any:
+        """Lend the state to NumPy's own SFC64."""
         if not hasattr(self, "_numpy"):
-            self._numpy = np.random.SFC64(0)
-        state = self._numpy.state
+            self._numpy = np.random.Generator(np.random.SFC64(0))
+        bits = self._numpy.bit_generator
+        state: Any = bits.state
         state["state"]["state"][:] = self._state.value
-        self._numpy.state = state
-        words = self._numpy.random_raw(count)
-        self._state.value = tuple(self._numpy.state["state"]["state"].tolist())
-        return words
+        bits.state = state
+        drawn = draw(self._numpy)
+        self._state.value = tuple(bits.state["state"]["state"].tolist())
+        return drawn
 
 
 class Streams:

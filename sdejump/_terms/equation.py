@@ -3,21 +3,35 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tracing.jacobians import Indices, Jacobian
-from .._tracing.scalars import strong_mul, sum_by
+from .._tracing.jacobians import Jacobian, JacobianSum
+from .._tracing.scalars import strong_mul
+from .._tracing.sparsity import Index, Indices, MatrixFree, Pattern, PerPattern, find
 from .base import BasicTerm
 from .diffusion import DiffusionTerm
 from .drift import DriftTerm
 from .jump import JumpTerm
 from .jump_source import JumpSource
-from .noise_matrix import NoiseMatrix, find
+from .noise_matrix import NoiseMatrix
 from .reflection import Walls
 from .setting import Setting
+
+
+class _Pairs(NamedTuple):
+    """The row and the two places of each pair of entries (i, j) and (j, i) of one matrix."""
+
+    rows: Index
+    first: Index
+    second: Index
+    diagonal: bool
+
+    def largest_sum(self, slopes: Any) -> Any:
+        products = strong_mul(self.first.pick(slopes), self.second.pick(slopes))
+        return self.rows.sum(np.abs(products)).max()
 
 
 class Equation:
@@ -35,7 +49,27 @@ class Equation:
         ]
         self.noise = NoiseMatrix([x for x in terms if isinstance(x, DiffusionTerm)], setting)
         self.jumps = [JumpSource(x, setting, t0, t1) for x in terms if isinstance(x, JumpTerm)]
-        self.drift_jacobian = Jacobian(self.drift, self.d, setting.points[0])
+        self.drift_jacobian = JacobianSum(self._jacobian_of(self.drift), self._parts(), self.d)
+        self._drift_pairs = PerPattern(
+            lambda pattern: self._mirrored(pattern.rows, pattern.columns, 0)
+        )
+        self._noise_pairs = PerPattern(
+            lambda pattern: self._mirrored(
+                self.noise.rows[pattern.rows], pattern.columns, self.noise.columns[pattern.rows]
+            )
+        )
+
+    def _jacobian_of(self, fn: Callable[..., Any]) -> Jacobian:
+        return Jacobian(fn, self.d, *self.setting.points)
+
+    def _parts(self) -> list[tuple[Jacobian, int]]:
+        """The summands of the drift, if only some of them have graphs."""
+        parts: list[Callable[..., Any]] = [*self._drifts]
+        traced = [part.graph is not None for part in self._drifts]
+        if self.noise.has_stratonovich:
+            parts.append(self.noise.ito_correction)
+            traced.append(all(self.noise.graphs))
+        return [(self._jacobian_of(part), 0) for part in parts] if len(set(traced)) > 1 else []
 
     def drift(self, t: Any, y: Any, row: Any) -> Any:
         parts = [part(t, y, row) for part in self._drifts]
@@ -43,38 +77,40 @@ class Equation:
             parts.append(self.noise.ito_correction(t, y, row))
         return sum(parts[1:], parts[0]) if parts else np.zeros(self.d)
 
+    def drift_slopes(self, t: Any, y: Any, row: Any) -> tuple[Pattern, Any]:
+        """Df, as `solve_shifted` takes it."""
+        jacobian, point = self.drift_jacobian, (t, y, row)
+        return jacobian.sparse(point) or jacobian.whole.matrix_free(point)
+
     def drift_rate(self, t: Any, y: Any, row: Any) -> Any:
-        """max_i sqrt(Σ_j |J_ij J_ji|) for J = Df: a rate that no change of units alters."""
-        rows, first, second = self._drift_pairs
-        if not len(rows):
+        """max_i sqrt(Σ_j |J_ij J_ji|) for J = Df: a rate that no change of units alters.
+
+        If J is too full to store, an estimate of its spectral radius stands in.
+        """
+        pattern, slopes = self.drift_slopes(t, y, row)
+        if isinstance(pattern, MatrixFree):
+            return slopes[0]
+        pairs = self._drift_pairs(pattern)
+        if not len(pairs.rows.places):
             return np.float64(0)
-        slopes = self.drift_jacobian(t, y, row)
-        if (first == second).all():
-            return np.abs(slopes[first]).max()
-        return np.sqrt(self._largest_sum(slopes, rows, first, second))
+        if pairs.diagonal:
+            return np.abs(pairs.first.pick(slopes)).max()
+        return np.sqrt(pairs.largest_sum(slopes))
 
     def noise_rate(self, t: Any, y: Any, row: Any) -> Any:
         """max_i Σ_k Σ_j |G_ij G_ji| for G = Dg_k, likewise."""
-        if not len(self._noise_pairs[0]):
+        whole = self.noise.jacobian.whole
+        if whole.graphs and not len(self._noise_pairs(whole.pattern).rows.places):
             return np.float64(0)
-        return self._largest_sum(self.noise.jacobian(t, y, row), *self._noise_pairs)
+        if (sparse := self.noise.with_slopes((t, y, row))[1]) is None:
+            return self.noise.matrix_free_rate((t, y, row))
+        return self._noise_pairs(sparse[0]).largest_sum(sparse[1])
 
-    def _largest_sum(self, slopes: Any, rows: Indices, first: Indices, second: Indices) -> Any:
-        a, b = slopes[first], slopes[second]
-        return sum_by(rows, np.abs(strong_mul(a, b)), self.d).max()
-
-    @functools.cached_property
-    def _drift_pairs(self) -> tuple[Indices, Indices, Indices]:
-        rows, columns = self.drift_jacobian.pattern
-        return self._mirrored(rows, columns, 0)
-
-    @functools.cached_property
-    def _noise_pairs(self) -> tuple[Indices, Indices, Indices]:
-        entries, columns = self.noise.jacobian.pattern
-        return self._mirrored(self.noise.rows[entries], columns, self.noise.columns[entries])
-
-    def _mirrored(self, i: Indices, j: Indices, matrix: Any) -> tuple[Indices, Indices, Indices]:
-        """The row and the two places of each pair of entries (i, j) and (j, i) of one matrix."""
+    def _mirrored(self, i: Indices, j: Indices, matrix: Any) -> _Pairs:
         d = self.d
-        first, second = find((matrix * d + i) * d + j, (matrix * d + j) * d + i)
-        return i[first], first, second
+        if (i == j).all():
+            first = second = np.arange(len(i))
+        else:  # as complex numbers, the keys cannot overflow
+            first, second = find(matrix + 1j * (i * d + j), matrix + 1j * (j * d + i))
+        diagonal = bool((first == second).all())
+        return _Pairs(Index(i[first], d), Index(first, len(i)), Index(second, len(i)), diagonal)

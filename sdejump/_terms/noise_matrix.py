@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
 
-from .._tracing.identities import PRIME, Residues
-from .._tracing.jacobians import Indices, Jacobian
-from .._tracing.scalars import strong_mul, sum_by
+from .._tracing.differences import Point, spectral_radius
+from .._tracing.failures import PathFailure, fail, taking_notes
+from .._tracing.jacobians import Jacobian, JacobianSum
+from .._tracing.scalars import sum_by
+from .._tracing.sparsity import Index, Indices, Pattern, PerPattern
 from .._tracing.symbols import Sym
+from .._tracing.trace import activate, current
 from .diffusion import DiffusionTerm, symmetric_root
+from .noise_slopes import Layout, Slopes
 from .setting import Setting, as_flat
 
+MAX_WITH_AREAS = 10_000  # Brownian motions; each matrix of their areas then takes 800 MB
 _NAME = "The diffusion g"
 _NO_INDICES = np.zeros(0, np.intp)
-
-
-def find(keys: Indices, wanted: Indices) -> tuple[Indices, Indices]:
-    """Which of `wanted` occur among the distinct `keys`, and where."""
-    if not len(keys):
-        return _NO_INDICES, _NO_INDICES
-    order = np.argsort(keys)
-    places = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
-    found = np.flatnonzero(keys[places] == wanted)
-    return found, places[found]
+_TOO_MANY_AREAS = (
+    f"the noise does not commute, and over {MAX_WITH_AREAS:,} Brownian motions have too many Lévy "
+    "areas to draw. Use sj.Euler() as the map, which has strong order 1/2"
+)
 
 
 class _Block:
@@ -40,14 +40,14 @@ class _Block:
         if not self.diagonal and found[:-1] != shape:
             raise ValueError(
                 f"{_NAME} returned shape {found}, but y has shape {shape}. Return a scalar or "
-                f"{shape} for a Brownian motion in each entry, or {(*shape, 'm')} for m shared ones."
+                f"{shape} for a Brownian motion in each entry, or {(*shape, 'm')} for m shared."
             )
         self.m = d if self.diagonal else found[-1]
         wanted = shape if self.diagonal else found
         self.function = setting.bind_state_function(
             term.g, lambda value: as_flat(_NAME, value, wanted, f"shape {wanted} every time")
         )
-        places = np.arange(math.prod(wanted))
+        places: Any = np.arange(math.prod(wanted))
         self.root = None
         if term.correlation is not None:
             if len(term.correlation) != self.m:
@@ -75,122 +75,160 @@ class _Block:
         return (values.reshape(-1, self.m) @ self.root).ravel()
 
 
-class _Slopes:
-    """The nonzero derivatives ∂g[r, i]/∂y[k], as arrays with an item for each.
+class _Visit:
+    """What is known of g at one point. A step asks for each part several times."""
 
-    Those along an entry `k` that has no noise play no part in Milstein's sum, and are left out.
-    """
+    __slots__ = ("g", "key", "row", "sparse")
 
-    def __init__(self, matrix: NoiseMatrix) -> None:
-        entries, k = matrix.jacobian.pattern
-        noisy = np.zeros(matrix.d, bool)
-        noisy[matrix.rows] = True
-        self.kept = np.flatnonzero(noisy[k])
-        entries, self.k = entries[self.kept], k[self.kept]
-        self.r, self.i = matrix.rows[entries], matrix.columns[entries]
-        # Those for which g[k, i] is not zero, and the places of these entries.
-        self.paired, self.partner = find(
-            matrix.rows * matrix.m + matrix.columns, self.k * matrix.m + self.i
-        )
+    def __init__(self, key: Any, row: Any, g: Any) -> None:
+        self.key, self.row, self.g = key, row, g
+        self.sparse: tuple[tuple[Pattern, Any] | None] | None = None
 
 
 class NoiseMatrix:
-    """g, by its entries at `rows` and `columns`. Every method takes ``(t, y, row)``."""
+    """g, by its entries at `rows` and `columns`. Every method takes ``(t, y, row)``.
+
+    Attributes
+    ----------
+    promises
+        The sets of noise types of which a map needs one, where probes alone vouch for it.
+    """
 
     def __init__(self, terms: Sequence[DiffusionTerm], setting: Setting) -> None:
         self._blocks = blocks = [_Block(term, setting) for term in terms]
         starts = np.cumsum([0, *(block.m for block in blocks)])
-        self.d, self.m = setting.size, int(starts[-1])
-        self.rows = np.concatenate([_NO_INDICES, *(block.rows for block in blocks)])
-        self.columns = np.concatenate(
+        self.d, self.m = d, m = setting.size, int(starts[-1])
+        self.rows: Indices = np.concatenate([_NO_INDICES, *(block.rows for block in blocks)])
+        self.columns: Indices = np.concatenate(
             [_NO_INDICES, *(b.columns + start for b, start in zip(blocks, starts, strict=False))]
         )
+        self._layout = Layout(Index(self.rows, d), Index(self.columns, m), d, m)
         self._stratonovich = np.repeat(
             np.array([term.calculus == "stratonovich" for term in terms], bool), np.diff(starts)
         )
         self.has_stratonovich = bool(self._stratonovich.any())
-        self.jacobian = Jacobian(self.values, len(self.rows), setting.points[0])
+        self.graphs = [block.function.graph for block in blocks]
+        self._points, self._visit = setting.points, _Visit(None, None, None)
+        firsts = np.cumsum([0, *(len(block.rows) for block in blocks)])
+        parts = [
+            (Jacobian(block, len(block.rows), *self._points), first)
+            for block, first in zip(blocks, firsts, strict=False)
+        ]
+        whole = Jacobian(self._values, len(self.rows), *self._points)
+        self.jacobian = JacobianSum(whole, parts if any(self.graphs) > all(self.graphs) else [], d)
+        self._slopes = PerPattern(functools.partial(Slopes, self._layout))
+        self.promises: set[frozenset[str]] = set()
 
-    def values(self, t: Any, y: Any, row: Any) -> Any:
+    def _values(self, t: Any, y: Any, row: Any) -> Any:
         parts = [block(t, y, row) for block in self._blocks] or [np.zeros(0)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _visited(self, t: Any, y: Any, row: Any) -> _Visit:
+        if current():
+            return _Visit(None, row, self._values(t, y, row))
+        key, visit = (t, y.tobytes()), self._visit
+        if visit.row is not row or visit.key != key:  # each path has a row of its own
+            visit = self._visit = _Visit(key, row, self._values(t, y, row))
+        return visit
+
+    def values(self, t: Any, y: Any, row: Any) -> Any:
+        """The entries, which must not be changed."""
+        return self._visited(t, y, row).g
+
+    def with_slopes(self, point: Point) -> tuple[Any, tuple[Pattern, Any] | None]:
+        """The entries and their Jacobian, or `None` in place of one that is too full to store."""
+        visit = self._visited(*point)
+        if visit.sparse is None:
+            visit.sparse = (self.jacobian.sparse(point, visit.g),)
+        return visit.g, visit.sparse[0]
 
     def dense(self, values: Any) -> Any:
         places = self.rows * self.m + self.columns
         return sum_by(places, values, self.d * self.m).reshape(self.d, self.m)
 
     def times(self, values: Any, dw: Any) -> Any:
-        return sum_by(self.rows, values * dw[self.columns], self.d)
-
-    @functools.cached_property
-    def _slopes(self) -> _Slopes:
-        return _Slopes(self)
-
-    def _along(self, directions: Any, point: tuple[Any, ...], which: Any = slice(None)) -> Any:
-        """The sum over i and k of ∂g[:, i]/∂y[k] times a direction for each (k, i)."""
-        slopes = self.jacobian(*point)[self._slopes.kept[which]]
-        return sum_by(self._slopes.r[which], strong_mul(directions, slopes), self.d)
+        return self._layout.times(values, dw)
 
     def ito_correction(self, t: Any, y: Any, row: Any) -> Any:
         """Half the sum of Dg_i g_i over the Stratonovich columns."""
-        slopes = self._slopes
-        chosen = self._stratonovich[slopes.i[slopes.paired]]
-        directions = self.values(t, y, row)[slopes.partner[chosen]] / 2
-        return self._along(directions, (t, y, row), slopes.paired[chosen])
+        g, sparse = self.with_slopes((t, y, row))
+        if sparse is None:
+            halves = ((i, (np.arange(self.m) == i) / 2) for i in np.flatnonzero(self._stratonovich))
+            return self._column_by_column((t, y, row), g, halves)
+        return self._slopes(sparse[0]).ito_correction(g, sparse[1], self._stratonovich)
 
     def milstein_term(self, t: Any, y: Any, row: Any, noise: Any) -> Any:
-        """The sum over i of Dg_i v_i, where v_i is the sum over j of g_j I_{j,i}."""
-        slopes = self._slopes
-        if not len(slopes.k):
+        """The sum over i and j of Dg_i g_j I_{j,i}."""
+        graphs = self.jacobian.whole.graphs
+        if graphs and not graphs[1].outputs:
             return np.zeros(self.d)
-        g = self.values(t, y, row)
-        if "commutative" in self.structure:
-            # Only the symmetric part of I counts, (dw_j dw_i - h [i = j])/2: no m × m work.
-            own = sum_by(slopes.paired, g[slopes.partner], len(slopes.k))
-            directions = (
-                self.times(g, noise.dw)[slopes.k] * noise.dw[slopes.i] - noise.h * own
-            ) / 2
-        else:
-            group, entry, column, which = self._products
-            products = g[entry] * noise.iterated[self.columns[entry], column]
-            directions = sum_by(group, products, int(which.max()) + 1)[which]
-        return self._along(directions, (t, y, row))
+        g, sparse = self.with_slopes((t, y, row))
+        if sparse is None:
+            fail(self.m > MAX_WITH_AREAS, _TOO_MANY_AREAS)
+            return self._column_by_column((t, y, row), g, enumerate(noise.iterated.T))
+        slopes, jacobian = self._slopes(sparse[0]), sparse[1]
+        if not slopes.count:
+            return np.zeros(self.d)
+        # With no graph to prove it, it is enough that the noise commutes at this point.
+        if slopes.plain_kinds or (
+            "commutative" in self.structure if graphs else slopes.commute_at(g, jacobian)
+        ):
+            return slopes.symmetric_term(g, jacobian, noise)
+        if self.m > MAX_WITH_AREAS:
+            fail(True, _TOO_MANY_AREAS)
+        return slopes.general_term(g, jacobian, noise)
+
+    def _column_by_column(self, point: Point, g: Any, mixtures: Any) -> Any:
+        """The sum of Dg_i (g w) over pairs (i, w), by a difference for each."""
+        along, entries = self.jacobian.whole.differences.along, np.zeros(len(g))
+        for i, w in mixtures:
+            entries = np.where(self.columns == i, along(point, self.times(g, w), g), entries)
+        return self._layout.rows.sum(entries)
+
+    def matrix_free_rate(self, point: Point) -> Any:
+        """The squared spectral radius of the sum of ±Dg_i, with fixed random signs."""
+        product, scale = self.jacobian.whole.differences.operator(point)
+        return spectral_radius(lambda v: self.times(product(v), self._signs), scale) ** 2
 
     @functools.cached_property
-    def _products(self) -> tuple[Indices, ...]:
-        """For each distinct (k, i) among the slopes, the entries of g's row k."""
-        pairs, which = np.unique(self._slopes.k * self.m + self._slopes.i, return_inverse=True)
-        k, i = np.divmod(pairs, self.m)
-        order = np.argsort(self.rows, kind="stable")
-        bounds = np.searchsorted(self.rows[order], np.arange(self.d + 1))
-        entries = [order[bounds[row] : bounds[row + 1]] for row in k]
-        group = np.repeat(np.arange(len(pairs)), [len(e) for e in entries])
-        return group, np.concatenate(entries), i[group], which
+    def _signs(self) -> Any:
+        return np.random.default_rng(0).choice([-1.0, 1.0], self.m)
 
     @functools.cached_property
     def structure(self) -> frozenset[str]:
-        """Every noise type that is known to hold."""
-        entries, k = self.jacobian.pattern
-        diagonal = all(np.bincount(x).max(initial=0) <= 1 for x in (self.rows, self.columns))
-        holds = {
-            "additive": not len(k),
-            "scalar": self.m <= 1,
-            "decoupled": bool(diagonal and (self.rows[entries] == k).all()),
-        }
-        holds["commutative"] = any(holds.values()) or self._commutes()
-        return frozenset({"general", *(name for name, true in holds.items() if true)})
+        """Every noise type that holds: everywhere if g has a graph, or else where it was tried."""
+        if graphs := self.jacobian.whole.graphs:
+            slopes = self._slopes(self.jacobian.whole.pattern)
+            commutes = slopes.plain_kinds or slopes.commute_everywhere(graphs)
+            return slopes.plain_kinds | ({"general", "commutative"} if commutes else {"general"})
+        kinds = {"additive", "decoupled", "commutative", *(["scalar"] if self.m <= 1 else [])}
+        with activate(None), taking_notes(), np.errstate(all="ignore"):
+            for point in self._points:
+                with contextlib.suppress(Exception, PathFailure):
+                    if np.isfinite(self.values(*point)).all():
+                        kinds &= self._kinds_at(point)
+        return frozenset({"general", *kinds})
 
-    def _commutes(self) -> bool:
-        """Whether D(g u)(g w) = D(g w)(g u), for random u and w in a finite field."""
-        if not (graphs := self.jacobian.graphs):
-            return False
-        point, slopes = Residues(), self._slopes
-        g, derivatives = (point.of(graph) for graph in graphs)
-        u, w = ([point.unknown((name, i)) for i in range(self.m)] for name in "uw")
-        gu, gw, bracket = [0] * self.d, [0] * self.d, [0] * self.d
-        for value, r, i in zip(g, self.rows, self.columns, strict=True):
-            gu[r] += value * u[i]
-            gw[r] += value * w[i]
-        for place, r, i, k in zip(slopes.kept, slopes.r, slopes.i, slopes.k, strict=True):
-            bracket[r] += derivatives[place] * (u[i] * gw[k] - w[i] * gu[k])
-        return not any(value % PRIME for value in bracket)
+    def _kinds_at(self, point: Point) -> set[str]:
+        g, sparse = self.with_slopes(point)
+        if sparse is None:
+            return {"scalar", "commutative"} if self.m <= 1 else set()
+        return self._slopes(sparse[0]).kinds_at(g, sparse[1])
+
+    def rely_on(self, allowed: Set[str]) -> bool:
+        """Whether the noise has one of these types. If only probes say so, paths will check it."""
+        holds = self.structure & allowed
+        if holds and not holds & {"general", "scalar"} and not self.jacobian.whole.graphs:
+            self.promises.add(frozenset(allowed))
+        return bool(holds)
+
+    def check_promises(self, point: Point) -> None:
+        if not np.isfinite(self.values(*point)).all():
+            return  # the path is about to fail for a plainer reason
+        kinds = self._kinds_at(point)
+        for allowed in self.promises:
+            fail(
+                not kinds & allowed,
+                f"the map supports only {' or '.join(sorted(allowed))} noise, which g is near the "
+                "start but not here. Use sj.Milstein(), which supports any noise",
+            )

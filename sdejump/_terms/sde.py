@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._tracing.jacobians import Pattern
 from .._tracing.scalars import sum_by
+from .._tracing.sparsity import Pattern
 from .._tracing.symbols import as_array
 from .._tracing.trace import Cell, current
 from .equation import Equation
@@ -33,8 +33,7 @@ class SDE:
 
     def diffusion(self, t: Any, y: Any) -> Any:
         """g, of shape ``(d, m)``."""
-        noise = self._equation.noise
-        return noise.dense(noise.values(*self._point(t, y)))
+        return self._equation.noise.dense(self._noise_entries(t, y))
 
     def diffusion_prod(self, t: Any, y: Any, dw: Any) -> Any:
         """``g @ dw``, of shape ``(d,)``, in time linear in d for diagonal noise."""
@@ -42,11 +41,18 @@ class SDE:
         if np.shape(dw) != (noise.m,):
             raise ValueError(f"dw must have shape ({noise.m},), but has {np.shape(dw)}.")
         dw = as_array(dw) if current() else np.asarray(dw, np.float64)
-        return noise.times(noise.values(*self._point(t, y)), dw)
+        return noise.times(self._noise_entries(t, y), dw)
+
+    def _noise_entries(self, t: Any, y: Any) -> Any:
+        noise, point = self._equation.noise, self._point(t, y)
+        if noise.promises and not current():
+            noise.check_promises(point)
+        return noise.values(*point)
 
     def drift_jacobian(self, t: Any, y: Any) -> Any:
         """Df, of shape ``(d, d)``: entry ``[i, j]`` is the derivative of f_i in y_j."""
-        (rows, columns), values = self._sparse_drift_jacobian(t, y)
+        jacobian, point = self._equation.drift_jacobian, self._point(t, y)
+        (rows, columns), values = jacobian.sparse(point) or jacobian.whole.at(*point)
         d = self._equation.d
         return sum_by(rows * d + columns, values, d * d).reshape(d, d)
 
@@ -58,8 +64,7 @@ class SDE:
         return self._equation.noise.milstein_term(*self._point(t, y), noise)
 
     def _sparse_drift_jacobian(self, t: Any, y: Any) -> tuple[Pattern, Any]:
-        jacobian = self._equation.drift_jacobian
-        return jacobian.pattern, jacobian(*self._point(t, y))
+        return self._equation.drift_slopes(*self._point(t, y))
 
     def _drift_rate(self, t: Any, y: Any) -> Any:
         return self._equation.drift_rate(*self._point(t, y))
@@ -79,6 +84,9 @@ class _Driftless(SDE):
 
     def drift(self, t: Any, y: Any) -> Any:
         return np.zeros(self._equation.d)
+
+    def drift_jacobian(self, t: Any, y: Any) -> Any:
+        return np.zeros((self._equation.d, self._equation.d))
 
     def _sparse_drift_jacobian(self, t: Any, y: Any) -> tuple[Pattern, Any]:
         return Pattern(*np.zeros((2, 0), np.intp)), np.zeros(0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,12 +12,15 @@ import numpy as np
 from .. import _checks
 from .._tracing.arguments import Arguments
 from .._tracing.failures import PathFailure, taking_notes
+from .._tracing.function import MAX_TRACED_SIZE, Function, is_worth_tracing
 from .._tracing.primitives import FLOAT
+from .._tracing.probing import answers_at
 from .._tracing.symbols import Sym, SymArray, as_array, from_entries, is_traced
-from .._tracing.trace import activate, current
+from .._tracing.trace import TooLarge, activate, active, current
 from .._tracing.user_function import UserFunction
 
 Point = tuple[Any, ...]
+_FLOAT64 = np.dtype(np.float64)
 
 
 def as_real(name: str, value: Any) -> Any:
@@ -41,6 +45,8 @@ def as_real(name: str, value: Any) -> Any:
 
 def as_flat(name: str, value: Any, shape: tuple[int, ...], what: str, repeat: bool = True) -> Any:
     """`value` as a flat array of this shape's size. With `repeat`, a scalar fills it."""
+    if type(value) is np.ndarray and value.shape == shape and value.dtype is _FLOAT64:
+        return value.flatten()
     array, size = as_real(name, value), math.prod(shape)
     found = np.shape(array)
     if found == shape or size == 1 == math.prod(found):
@@ -56,6 +62,31 @@ def as_scalar(name: str, value: Any) -> Any:
     if type(value) is np.float64 or (type(value) is Sym and value.kind == FLOAT):
         return value
     return as_flat(name, value, (), "a scalar")[0]
+
+
+class _OnLargeState(UserFunction):
+    """A function in a solve that never compiles. It is traced only if a graph is of use."""
+
+    def __init__(
+        self, target: Any, invoke: Callable[..., Any], arguments: Arguments, probes: Sequence[Point]
+    ) -> None:
+        self.target, self.invoke, self.arguments = target, invoke, arguments
+        self.refusal = TooLarge(f"the state has over {MAX_TRACED_SIZE:,} entries")
+        self._probes, self._trace = probes, active()
+        (first,) = answers_at(self, probes[:1], sure=True)
+        self._results = len(first) if isinstance(first, list) else 0
+
+    @functools.cached_property
+    def graph(self) -> Function | None:  # type: ignore[override]
+        if not is_worth_tracing(len(self._probes[0][1]), self._results):
+            return None
+        with activate(self._trace):
+            # Its nodes must not use up the allowance of the other functions.
+            nodes, self._trace.nodes = self._trace.nodes, {}
+            try:
+                return UserFunction(self.target, self.invoke, self.arguments, self._probes).graph
+            finally:
+                self._trace.nodes = nodes
 
 
 class Setting:
@@ -79,7 +110,8 @@ class Setting:
     def bind(
         self, target: Any, invoke: Callable[..., Any], points: Sequence[Point] | None = None
     ) -> UserFunction:
-        self.functions.append(UserFunction(target, invoke, self.arguments, points or self.points))
+        kind = UserFunction if self.size <= MAX_TRACED_SIZE else _OnLargeState
+        self.functions.append(kind(target, invoke, self.arguments, points or self.points))
         return self.functions[-1]
 
     def first_result(
@@ -123,4 +155,4 @@ class Setting:
         def invoke(fn: Any, args: Any, t: Any, y: Any) -> Any:
             return as_real(name, fn(t, self.shaped(y), args))
 
-        return np.shape(self.first_result(target, invoke, self.points, certain=certain)[0])
+        return tuple(np.shape(self.first_result(target, invoke, self.points, certain=certain)[0]))

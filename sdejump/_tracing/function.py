@@ -17,6 +17,14 @@ from .trace import active
 from .trees import flatten, unflatten
 from .walking import Rebuilder, needed
 
+MAX_TRACED_SIZE = 2048
+_MAX_TRACED_TO_A_SCALAR = 100_000
+
+
+def is_worth_tracing(inputs: int, results: int) -> bool:
+    """Whether to make a graph. One of a scalar gives a whole gradient, so it may be larger."""
+    return inputs <= (_MAX_TRACED_TO_A_SCALAR if results == 1 else MAX_TRACED_SIZE)
+
 
 class Function:
     """The graph of `fn` on arguments of the form of `examples`, made in the current trace.

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .failures import PathFailure
-from .function import Function
+from .differences import Differences, Point, difference, spectral_radius
+from .evaluation import evaluator
+from .function import MAX_TRACED_SIZE, Function, is_worth_tracing
+from .interpreter import interpret, value_of
+from .primitives import FLOAT
 from .rebinding import rebound
+from .scalars import sum_by
+from .sparsity import Indices, MatrixFree, Pattern, PerPattern, union
 from .symbols import Sym, as_array, entries_of, from_entries
-from .trace import Trace, Untraceable, activate, active, current
+from .trace import TooLarge, Trace, Untraceable, activate, active, current
 from .trees import unflatten
+from .walking import needed
 
-Indices = NDArray[np.intp]
-_STEP = float(np.cbrt(np.finfo(float).eps))
+__all__ = ["Indices", "Jacobian", "JacobianSum", "Pattern", "jvp"]
+
+MAX_ENTRIES = 50_000  # of an exact Jacobian
+_MAX_NODES, _MAX_WORK = 150_000, 1_000_000  # of its function, and of all the nodes' derivatives
 
 
 def jvp(fn: Callable[[Any], Any], x: Any, v: Any) -> tuple[Any, Any]:
@@ -26,14 +33,30 @@ def jvp(fn: Callable[[Any], Any], x: Any, v: Any) -> tuple[Any, Any]:
     if current():
         return _traced_jvp(fn, as_array(x)[()], as_array(v)[()])
     x, v = np.array(x, np.float64)[()], np.array(v, np.float64)[()]
-    value = np.asarray(fn(x.copy()), np.float64)[()]
+    value = np.array(fn(x.copy()), np.float64)[()]
+    slope = _exact_slope(fn, x, v, value) if x.size <= MAX_TRACED_SIZE else None
+    if slope is None:
+        typical = np.maximum(np.abs(x), 1.0)
+        slope = difference(lambda x: np.array(fn(x), np.float64), x, v, typical, value)
+    return value, slope[()]
+
+
+def _exact_slope(fn: Callable[[Any], Any], x: Any, v: Any, value: Any) -> Any:
+    """The derivative from a trace, if there is one that agrees with `value`.
+
+    No trace is kept for a later call, which would miss a change to a closure or a global.
+    """
     try:
-        with activate(Trace()):
-            stand_in = rebound(fn)
-            exact = Function(lambda x, v: _traced_jvp(stand_in, x, v)[1], x, v)
+        with activate(Trace()), np.errstate(all="ignore"):
+            entries = [e for part in _traced_jvp(rebound(fn), x, v) for e in entries_of(part)]
+            values: dict[int, Any] = {}
+            interpret(needed(entries), values)
+            both = np.array([value_of(entry, values) for entry in entries], np.float64)
+            traced, slope = both.reshape(2, *value.shape)
+            wrong = np.abs(traced - value) > 1e-6 * np.max(np.abs(value), initial=0.0)
     except (Untraceable, Exception):
-        return value, difference(lambda x: np.asarray(fn(x), np.float64), x, v, 1.0)[()]
-    return value, exact.evaluate(x, v)
+        return None
+    return None if wrong.any() else slope
 
 
 def _traced_jvp(fn: Callable[[Any], Any], x: Any, v: Any) -> tuple[Any, Any]:
@@ -43,45 +66,32 @@ def _traced_jvp(fn: Callable[[Any], Any], x: Any, v: Any) -> tuple[Any, Any]:
     return value, unflatten(value, [tangent.get(0, 0.0) for tangent in tangents])
 
 
-def difference(fn: Callable[[Any], Any], x: Any, v: Any, typical: Any) -> Any:
-    """The derivative along `v` by a central difference, or a one-sided one at a domain's edge."""
-    reach = np.max(np.abs(v) / np.maximum(np.abs(x), 1e-3 * typical), initial=0.0)
-    if reach == 0:
-        return np.zeros_like(fn(x))
-    step = _STEP / reach
-    ahead, behind = _tried(fn, x + step * v), _tried(fn, x - step * v)
-    slope = (ahead - behind) / (2 * step)
-    if np.isfinite(slope).all():
-        return slope
-    here = fn(x)
-    one_sided = np.where(np.isfinite(ahead), ahead - here, here - behind) / step
-    return np.where(np.isfinite(slope), slope, one_sided)
-
-
-def _tried(fn: Callable[[Any], Any], x: Any) -> Any:
-    """`fn` at a point that the path itself never visits, where failing is no error."""
-    try:
-        return fn(x)
-    except (Exception, PathFailure):
-        return np.float64("nan")
-
-
-class Pattern(NamedTuple):
-    """The places in a matrix that may be other than zero."""
-
-    rows: Indices
-    columns: Indices
+def _check_size(graph: Function) -> None:
+    """Refuse a derivative that is too large, at a small part of the cost of making it."""
+    if len(graph.nodes) > _MAX_NODES:
+        raise TooLarge(f"a function of {len(graph.nodes):,} operations is differentiated")
+    reads, work = {x.serial: 1 << k for k, x in enumerate(entries_of(graph.arguments[1]))}, 0
+    for node in graph.nodes:
+        if node.kind == FLOAT and node.args:
+            mask = 0
+            for a in node.args:
+                mask |= reads.get(a.serial, 0) if type(a) is Sym else 0
+            reads[node.serial], work = mask, work + mask.bit_count()
+    entries = sum(reads.get(x.serial, 0).bit_count() for x in graph.outputs if type(x) is Sym)
+    if entries > MAX_ENTRIES or work > _MAX_WORK:
+        raise TooLarge(f"a Jacobian has {entries:,} entries, which take {work:,} operations")
 
 
 class Jacobian:
     """The derivative in `y` of ``fn(t, y, row)``, whose `size` results lie flat.
 
-    `fn` must work both on numbers and in the current trace, or raise `Untraceable` there.
-    Nothing is worked out before it is needed.
+    `fn` must work both on numbers and in the current trace, or raise `Untraceable` there. It may
+    be tried at `example` and at `others`. Nothing is worked out before it is needed.
     """
 
-    def __init__(self, fn: Callable[..., Any], size: int, example: tuple[Any, Any, Any]) -> None:
-        self._fn, self._size, self._example, self._trace = fn, size, example, active()
+    def __init__(self, fn: Callable[..., Any], size: int, example: Point, *others: Point) -> None:
+        self._fn, self._points, self._trace = fn, (example, *others), active()
+        self.size, self._width = size, len(example[1])
         self.refusal: Untraceable | None = None
 
     @functools.cached_property
@@ -95,33 +105,105 @@ class Jacobian:
             return from_entries([tangents[r][k] for r, k in places])
 
         with activate(self._trace):
+            earlier = self._trace.refusal
             try:
-                graph = Function(self._fn, *self._example)
-                derivative = Function(slopes, *self._example)
+                if not is_worth_tracing(self._width, self.size):
+                    raise TooLarge(f"the state has {self._width:,} entries")
+                graph = Function(self._fn, *self._points[0])
+                if self.size > 1:
+                    _check_size(graph)
+                derivative = Function(slopes, *self._points[0])
             except Untraceable as refusal:
-                self.refusal, self._trace.refusal = refusal, None
+                self.refusal, self._trace.refusal = refusal, earlier
                 return None
-        return Pattern(*np.array(places, np.intp).reshape(-1, 2).T), graph, derivative
+        return Pattern(*np.array(places, np.intp).reshape(-1, 2).T.copy()), graph, derivative
+
+    @functools.cached_property
+    def _evaluate(self) -> Callable[[Any], Any]:
+        assert self._exact
+        derivative = self._exact[2]
+        quick = evaluator(derivative.inputs, derivative.outputs)
+        return quick or (lambda x: np.array(derivative.interpret(list(x))[0], np.float64))
+
+    @functools.cached_property
+    def differences(self) -> Differences:
+        return Differences(self._fn, self.size, self._points)
 
     @property
     def graphs(self) -> tuple[Function, Function] | None:
         """The graphs of the function and of the Jacobian's entries, if it can be traced."""
         return self._exact and self._exact[1:]
 
-    @functools.cached_property
-    def pattern(self) -> Pattern:
-        if self._exact:
-            return self._exact[0]
-        return Pattern(*np.indices((self._size, len(self._example[1]))).reshape(2, -1))
+    def sparse(self, point: Point, here: Any = None) -> tuple[Pattern, Any] | None:
+        """The places and the values of the entries, or `None` if there are too many to work out.
 
-    def __call__(self, t: Any, y: Any, row: Any) -> Any:
-        """The entries at the places of `pattern`."""
-        if self._exact:
-            derivative = self._exact[2]
-            return derivative(t, y, row) if current() else derivative.evaluate(t, y, row)
+        The pattern of a function with no graph may grow from call to call. `here` is the
+        function's value, if that is at hand.
+        """
+        if exact := self._exact:
+            t, y, row = point
+            if current():
+                return exact[0], exact[2](t, y, row)
+            return exact[0], self._evaluate(np.concatenate(((t,), y, row)))
         if current():
             assert self.refusal is not None
             raise self.refusal
-        typical = np.where(self._example[1] == 0, 1.0, np.abs(self._example[1]))
-        columns = [difference(lambda x: self._fn(t, x, row), y, v, typical) for v in np.eye(len(y))]
-        return np.stack([np.broadcast_to(c, self._size) for c in columns], axis=1).ravel()
+        return self.differences.sparse(point, here)
+
+    def at(self, t: Any, y: Any, row: Any) -> tuple[Pattern, Any]:
+        """The places and the values of the entries, however many there are."""
+        return self.sparse((t, y, row)) or self.differences.dense((t, y, row))
+
+    @functools.cached_property
+    def pattern(self) -> Pattern:
+        """Places that are sure to hold every entry: all of them, if there is no graph."""
+        return self._exact[0] if self._exact else Pattern.full(self.size, self._width)
+
+    def __call__(self, t: Any, y: Any, row: Any) -> Any:
+        """The entries at the places of `pattern`."""
+        (rows, columns), values = self.at(t, y, row)
+        if self._exact:
+            return values
+        return sum_by(rows * self._width + columns, values, self.size * self._width)
+
+    def matrix_free(self, point: Point) -> tuple[MatrixFree, Any]:
+        """A square Jacobian as its spectral radius, on the diagonal, times a linear map."""
+        product, scale = self.differences.operator(point)
+        radius, diagonal = spectral_radius(product, scale), np.arange(self.size)
+        factor = radius if 0 < radius < np.inf else 1e-100
+        pattern = MatrixFree(diagonal, diagonal)
+        pattern.product = lambda v: product(v) / factor
+        return pattern, np.full(self.size, factor if radius == 0 else radius)
+
+
+class JacobianSum:
+    """The Jacobian of `whole`, from those of parts that add to it, each from some first row on.
+
+    The parts that can be traced then keep their exact derivatives beside those that cannot.
+    """
+
+    def __init__(self, whole: Jacobian, parts: Sequence[tuple[Jacobian, int]], width: int) -> None:
+        self.whole, self._parts, self._width = whole, parts, width
+        self._union = PerPattern(self._join)
+
+    def _join(self, *patterns: Pattern) -> tuple[Pattern, Indices]:
+        pairs = zip(patterns, self._parts, strict=True)
+        return union([Pattern(p.rows + first, p.columns) for p, (_, first) in pairs], self._width)
+
+    def sparse(self, point: Point, here: Any = None) -> tuple[Pattern, Any] | None:
+        """As `Jacobian.sparse`."""
+        if not self._parts:
+            return self.whole.sparse(point, here)
+        found = []
+        for part, _ in self._parts:
+            if (entries := part.sparse(point)) is None:
+                return None
+            found.append(entries)
+        pattern, places = self._union(*(pattern for pattern, _ in found))
+        return pattern, sum_by(places, np.concatenate([x for _, x in found]), len(pattern.rows))
+
+    def __call__(self, t: Any, y: Any, row: Any) -> Any:
+        """The entries; or, if there are too many, the derivative along `y`."""
+        if found := self.sparse((t, y, row)):
+            return found[1]
+        return self.whole.differences.along((t, y, row), y, None)
