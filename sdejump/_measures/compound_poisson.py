@@ -6,7 +6,7 @@ import attrs
 
 from .. import _checks
 from .base import JumpMeasure
-from .marks import Sampler, sampler_for
+from .marks import Sampler, marks_key, sampler_for
 
 
 def _rate(name: str, value: Any) -> Any:
@@ -36,7 +36,7 @@ class CompoundPoisson(JumpMeasure):
     """
 
     rate: Any = _checks.field(_rate)
-    marks: Any = attrs.field(default=1.0, eq=id)
+    marks: Any = attrs.field(default=1.0, eq=marks_key)
     _draw: Sampler = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._errors import warn_caller
 from .base import JumpMeasure, Schedule
-from .marks import Sampler, sampler_for
+from .marks import Sampler, fixed_marks, marks_key, sampler_for
 
 
 @final
@@ -35,10 +35,8 @@ class ScheduledJumps(JumpMeasure):
     """
 
     times: Any = _checks.array_field(_checks.times, ordered=False)
-    marks: Any = attrs.field(default=1.0, eq=id)
-    values: Any = _checks.array_field(
-        _checks.optional(_checks.real_array), default=None, kw_only=True
-    )
+    marks: Any = attrs.field(default=1.0, eq=marks_key)
+    values: Any = _checks.array_field(_checks.optional(fixed_marks), default=None, kw_only=True)
     _draw: Sampler = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:

@@ -61,10 +61,10 @@ class JumpSource:
         return mark[()]
 
     def _use_values(self, values: Any, count: int) -> list[Any]:
-        self.mark_shape, self._whole = values.shape[1:], False
+        self.mark_shape, self._whole = values.shape[1:], values.dtype.kind == "i"
         rows = values if len(values) else np.zeros((1, *self.mark_shape))
         self._values = Table(rows)
-        return [rows[k % len(rows)].ravel() for k in range(count)]
+        return [rows[k % len(rows)].ravel().astype(np.float64) for k in range(count)]
 
     def _bind_marks(self, term: JumpTerm, setting: Setting) -> list[Any]:
         def draw(mark: Any, args: Any, t: Any, y: Any, *words: Any) -> Any:
