@@ -24,8 +24,10 @@ _AT_END = SaveAt(t1=True)
 
 def run_plan(plan: Plan, resources: Resources, *, throw: bool = True) -> list[Solution]:
     """One solution for each of the plan's solvers."""
-    _checks.one_of("throw", throw, (True, False))
-    outputs, report = collect(plan.job, plan.paths, plan.program.problem.inputs, resources)
+    problem = plan.program.problem
+    outputs, report = collect(
+        plan.job, plan.paths, problem.inputs, resources, (problem.t0, problem.t1)
+    )
     give_warnings(report, len(plan.paths))
     if throw:
         raise_first_failure(plan, outputs, report, advice="Pass throw=False to keep the others.")
@@ -87,7 +89,8 @@ def solve(
     engine : {"auto", "compiled", "numpy"}
         ``"numpy"`` is plain Python, for ``print`` and ``pdb``. ``"auto"`` compiles if it can.
     workers : int, optional
-        Threads. By default, every core that the process may use.
+        Threads. By default, every core that the process may use; with an executor, one for each
+        task.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
     progress : bool, optional
         By default, a bar shows on a terminal or in a notebook once a run has taken two seconds.
@@ -114,9 +117,11 @@ def solve(
     >>> round(float(sol.ys[:, -1].mean()), 2)
     0.55
     """
+    resources = Resources(workers, executor, progress)
+    _checks.one_of("throw", throw, (True, False))
     request = Request(terms, t0, t1, y0, args, saveat, event, brownian, max_steps)
     plan = make_plan(request, [solver], paths=paths, rng=rng, engine=engine)
-    return run_plan(plan, Resources(workers, executor, progress), throw=throw)[0]
+    return run_plan(plan, resources, throw=throw)[0]
 
 
 def solve_coupled(
@@ -163,6 +168,8 @@ def solve_coupled(
         raise TypeError(
             f"solvers must be a list of one or more solvers, but got {_checks.show(solvers)}."
         )
+    resources = Resources(workers, executor, progress)
+    _checks.one_of("throw", throw, (True, False))
     request = Request(terms, t0, t1, y0, args, saveat, max_steps=max_steps)
     plan = make_plan(request, solvers, paths=paths, rng=rng, engine=engine)
-    return run_plan(plan, Resources(workers, executor, progress), throw=throw)
+    return run_plan(plan, resources, throw=throw)
