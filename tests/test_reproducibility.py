@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sdejump as sj
+from sdejump._engines.llvm import machine
 from sdejump._engines.llvm.machine import cache
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdejump.ProjectionWarning")
@@ -72,6 +73,12 @@ def test_the_engines_agree_when_every_branch_is_taken(reference):
 def test_the_same_bits_at_any_width(width, registers, reference, on_target):
     with on_target(width=width, registers=registers):
         assert_same(reference, busy())
+
+
+def test_the_code_for_large_graphs_gives_the_same_bits(reference, on_target, monkeypatch):
+    monkeypatch.setattr(machine, "LARGE_GRAPH", 0)
+    with on_target(width=4, registers=3):  # a target that no other test leaves in the cache
+        assert_same(reference, busy(saveat=sj.SaveAt(ts=np.linspace(0, 1, 9), steps=True)))
 
 
 def test_a_processor_without_vector_extensions_agrees_to_rounding(reference, on_target):

@@ -13,13 +13,15 @@ import numpy as np
 from .symbols import Sym, SymArray, entries_of
 
 _NUMBERS = (Sym, float, int, np.number, np.bool_)
+_LEAVES = (np.ndarray, *_NUMBERS)
+_SCALARS = frozenset({Sym, float, int, bool, np.float64, np.bool_})  # the quick way to the same
 
 
 def map_leaves(
     fn: Callable[[Any], Any], tree: Any, is_leaf: Callable[[Any], bool] = lambda _: False
 ) -> Any:
     """Apply `fn` inside tuples, lists, dicts, named tuples, dataclasses and attrs classes."""
-    if isinstance(tree, (*_NUMBERS, np.ndarray)) or tree is None or is_leaf(tree):
+    if isinstance(tree, _LEAVES) or tree is None or is_leaf(tree):
         return fn(tree)
     kind = type(tree)
     if kind is tuple or kind is list:
@@ -50,18 +52,46 @@ def flatten(tree: Any) -> tuple[list[Any], list[Any]]:
     outline: list[Any] = []
 
     def visit(leaf: Any) -> Any:
-        if isinstance(leaf, _NUMBERS):
-            scalars.append(leaf)
-            outline.append(())
-        elif isinstance(leaf, np.ndarray):
+        if isinstance(leaf, np.ndarray):
             scalars.extend(entries_of(leaf))
             outline.append(leaf.shape)
+        elif isinstance(leaf, _NUMBERS):
+            scalars.append(leaf)
+            outline.append(())
         else:
             outline.append(leaf)
         return leaf
 
-    map_leaves(visit, tree)
+    def walk(children: Any) -> None:
+        for child in children:
+            if type(child) in _SCALARS:
+                scalars.append(child)
+                outline.append(())
+            elif isinstance(child, tuple) and _is_plain(type(child)):
+                walk(child)
+            else:
+                map_leaves(visit, child)
+
+    walk((tree,))
     return scalars, outline
+
+
+def _is_plain(kind: type) -> bool:
+    return kind is tuple or hasattr(kind, "_fields")
+
+
+def _rebuilt(tree: Any, scalar: Callable[[], Any] | None, other: Callable[[Any], Any]) -> Any:
+    """`map_leaves(other, tree)`, but quick on tuples of scalars, of which traces are full."""
+    kind = type(tree)
+    if kind in _SCALARS:
+        return scalar() if scalar else tree
+    if isinstance(tree, tuple) and _is_plain(kind):
+        children = [
+            (scalar() if scalar else x) if type(x) in _SCALARS else _rebuilt(x, scalar, other)
+            for x in tree
+        ]
+        return tuple.__new__(kind, children)
+    return other(tree) if kind is SymArray else map_leaves(other, tree)
 
 
 def unflatten(like: Any, scalars: Iterable[Any], *, symbolic: bool = True) -> Any:
@@ -69,24 +99,21 @@ def unflatten(like: Any, scalars: Iterable[Any], *, symbolic: bool = True) -> An
     source = iter(scalars)
 
     def fill(leaf: Any) -> Any:
-        if isinstance(leaf, _NUMBERS):
-            return next(source)
         if not isinstance(leaf, np.ndarray):
-            return leaf
-        if symbolic:
-            return np.fromiter(source, object, leaf.size).reshape(leaf.shape).view(SymArray)
-        return np.fromiter(source, np.float64, leaf.size).reshape(leaf.shape)
+            return next(source) if isinstance(leaf, _NUMBERS) else leaf
+        flat = np.fromiter(source, object if symbolic else np.float64, leaf.size)
+        return flat.reshape(leaf.shape).view(SymArray) if symbolic else flat.reshape(leaf.shape)
 
-    return map_leaves(fill, like)
+    return _rebuilt(like, source.__next__, fill)
+
+
+def _fresh(leaf: Any) -> Any:
+    if not isinstance(leaf, np.ndarray):
+        return leaf
+    plain = np.asarray(leaf)
+    return plain.astype(object).view(SymArray) if plain.dtype.kind in "fO" else leaf.copy()
 
 
 def copy_arrays(tree: Any) -> Any:
     """A tree that traced code may change in place without harm."""
-
-    def fresh(leaf: Any) -> Any:
-        if not isinstance(leaf, np.ndarray):
-            return leaf
-        plain = np.asarray(leaf)
-        return plain.astype(object).view(SymArray) if plain.dtype.kind in "fO" else leaf.copy()
-
-    return map_leaves(fresh, tree)
+    return _rebuilt(tree, None, _fresh)

@@ -40,7 +40,7 @@ class Code:
         self.reusable: dict[Any, Any] = {}  # values that the current block has already loaded
         self._stack: list[str] = []
         self._lines: list[str] = []
-        self._count = 0
+        self._count = self._scratch = self._block_start = 0
 
     def name(self) -> str:
         self._count += 1
@@ -73,6 +73,14 @@ class Code:
         )
         return name
 
+    def scratch(self, words: int) -> tuple[str, int]:
+        """Stack memory as a base and an index. Thousands of allocations would compile slowly."""
+        self._scratch += words
+        return "%scratch", self._scratch - words
+
+    def block_length(self) -> int:
+        return len(self._lines) - self._block_start
+
     def word(self, base: str, index: Any) -> str:
         """The address of the `index`-th 8-byte word from `base`."""
         return self.let(f"getelementptr i64, ptr {base}, i64 {index}")
@@ -85,7 +93,7 @@ class Code:
 
     def start(self, label: str) -> None:
         self._lines.append(f"{label[1:]}:")
-        self.block, self.reusable = label, {}
+        self.block, self.reusable, self._block_start = label, {}, len(self._lines)
 
     def jump(self, label: str) -> None:
         self.do(f"br label {label}")
@@ -139,7 +147,8 @@ class Code:
             self.leave_if(self.let(f"icmp ne i64 {rest}, 0"), top)
 
     def finish(self, name: str, header: str) -> None:
-        lines = [f"define {header} #0 {{", "start:", *self._stack, *self._lines, "}"]
+        scratch = f"%scratch = alloca [{self._scratch} x i64], align 64"
+        lines = [f"define {header} #0 {{", "start:", scratch, *self._stack, *self._lines, "}"]
         self.module.parts[name] = "\n".join(lines)
 
 

@@ -18,13 +18,21 @@ Value = tuple[Any, ...]  # one IR name for each register; nothing for a token
 Values = dict[int, Value]
 Work = Callable[["Emitter", Value, Callable[[Sym], Value]], list[Value]]
 _REDONE_UP_TO = 8
+_LINES_IN_BLOCK = 200
+
+
+class Slot(NamedTuple):
+    """Where the words of a value's lanes begin."""
+
+    base: str
+    index: int = 0
 
 
 class Memory(NamedTuple):
     """What the parts of a kernel share. Addresses are kept by the node's serial."""
 
     scalars: dict[int, tuple[str, int]]  # values that all lanes share
-    vectors: dict[int, str]  # values with a word for each lane
+    vectors: dict[int, Slot]  # values with a word for each lane
     residents: set[int]  # those of `vectors` that are changed in place
     rows: str  # each lane's row in the batch
     alive: str  # a word with a bit for each lane that has a path of its own
@@ -64,14 +72,29 @@ class Emitter:
         if node.serial in self._deferred:
             return self._node(node, ())
         if node.serial in self.memory.vectors:
-            address = self.memory.vectors[node.serial]
-            return tuple(self.register.load(node.kind, address, lane) for lane in self.lanes())
+            return self.fetch(node.kind, self.memory.vectors[node.serial])
         scalar = self.code.load(SCALAR_TYPES[node.kind], *self.memory.scalars[node.serial])
         return (self.register.splat(node.kind, scalar),) * self.count
 
-    def store(self, kind: str, value: Value, address: str) -> None:
+    def fetch(self, kind: str, slot: Slot) -> Value:
+        address = self.code.word(*slot)
+        return tuple(self.register.load(kind, address, lane) for lane in self.lanes())
+
+    def store(self, kind: str, value: Value, slot: Slot) -> None:
+        address = self.code.word(*slot)
         for part, lane in zip(value, self.lanes(), strict=True):
             self.register.store(kind, part, address, lane)
+
+    def put(self, kind: str, value: Value, slot: Slot, mask: Value | None) -> None:
+        """One of perhaps very many stores, in the lanes of `mask` or in all."""
+        merged = value if mask is None else self.select(kind, mask, value, self.fetch(kind, slot))
+        self.store(kind, merged, slot)
+        self.pause()
+
+    def pause(self) -> None:
+        """End a long block, with a branch that LLVM cannot remove."""
+        if self.memory.buffers and self.code.block_length() > _LINES_IN_BLOCK:
+            self.memory.buffers.leave_if_stopped()
 
     def operate(self, op: str, *args: Value) -> Value:
         return tuple(self.register.operate(op, *parts) for parts in zip(*args, strict=True))
@@ -103,8 +126,6 @@ class Emitter:
                 self._repeat(item, mask)
             elif item.op in ("write", "append"):
                 self._access(item, mask)
-            elif item.op == "item" and item.args[0].serial not in self.values:
-                pass  # handed over in memory
             elif item.kind != TOKEN and not self._defer(item):
                 self.values[item.serial] = self._node(item, mask)
 
@@ -141,17 +162,19 @@ class Emitter:
         assert buffers is not None
         if node.op == "lookup":
             return tuple(buffers.lookup(register, node.attr, x) for x in self.get(node.args[0]))
-        args = [self.get(a) for a in node.args[1:]]
+        args = node.args[1:]
         if node.op == "read":
             return tuple(
                 buffers.read(register, node.attr, register.load(BITS, rows, lane), column)
-                for lane, column in zip(self.lanes(), args[0], strict=True)
+                for lane, column in zip(self.lanes(), self.get(args[0]), strict=True)
             )
         width = register.width * self.count
         staged = buffers.staging(len(args) * width)
-        for k, value in enumerate(args):
-            for j, part in enumerate(value):
+        for k, arg in enumerate(args):
+            for j, part in enumerate(self.get(arg)):
                 register.store(FLOAT, part, staged, k * width + j * register.width)
+            if k % 32 == 31:
+                self.pause()
         store = buffers.write if node.op == "write" else buffers.append
         alive = self.code.let(
             f"lshr i64 {self.code.load('i64', self.memory.alive)}, {self.first_lane}"
@@ -252,7 +275,7 @@ class Emitter:
         known = {x.serial: x for x in reads if type(x) is Sym and self._is_known(x)}
         passed = [(x, self.get(x)) for x in known.values()]
         for node, value in passed + [(r, old[r.serial]) for r in results if r.serial in old]:
-            vectors[node.serial] = code.allocate(width * self.count)
+            vectors[node.serial] = Slot(*code.scratch(width * self.count))
             self.store(node.kind, value, vectors[node.serial])
         bits = self.bits(mask)
         with code.set_bits(bits, width) as lane:
@@ -260,15 +283,9 @@ class Emitter:
             own = (inner.register.mask(bits, lane),)
             for result, value in zip(results, work(inner, own, inner._load), strict=True):
                 inner.store(result.kind, value, vectors[result.serial])
-        return {
-            r.serial: tuple(self.register.load(r.kind, vectors[r.serial], k) for k in self.lanes())
-            for r in results
-            if r.serial in old
-        }
+        return {r.serial: self.fetch(r.kind, vectors[r.serial]) for r in results if r.serial in old}
 
     def _is_known(self, node: Sym) -> bool:
-        if node.op == "item":
-            return node.args[0].serial in self.values
         return node.kind != TUPLE and (node.serial in self.values or node.serial in self._deferred)
 
     def phis(

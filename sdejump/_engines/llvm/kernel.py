@@ -8,13 +8,15 @@ has built up to pay for starting new paths.
 from __future__ import annotations
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterator
 
 from ..._tracing.primitives import BITS, FLOAT, TOKEN, TUPLE
 from ..._tracing.symbols import Sym
 from .assembly import SCALAR_TYPES, UNLIKELY, Code, Module, literal
 from .buffers import BLOCK, EXIT, Buffers, Field
-from .emitter import Emitter, Memory, Value
+from .emitter import Emitter, Memory, Slot, Value
+from .large import LargeEmitter
 from .regions import Choice, Item, Layout, Repeat, operands
 from .residents import resident_versions
 
@@ -24,12 +26,17 @@ TURNS_BETWEEN_LOOKS = 1024
 
 
 class KernelWriter:
-    """Writes the kernel for `count` registers of `width` lanes into `module`."""
+    """Writes the kernel for `count` registers of `width` lanes into `module`.
 
-    def __init__(self, module: Module, layout: Layout, width: int, count: int) -> None:
+    A `large` kernel has one register, and keeps its values in memory.
+    """
+
+    def __init__(self, module: Module, layout: Layout, width: int, count: int, large: bool) -> None:
         self.code = code = Code(module)
         self.layout, self.width, self.count, self.lanes = layout, width, count, width * count
         self.buffers = Buffers(code)
+        reads = operands(layout.root.items) if large else ()
+        self.uses = Counter(x.serial for x in reads if type(x) is Sym) if large else None
         self.before, self.loop, self.after = split_at_main_loop(layout.root.items)
         self.carries = [c for c in self.loop.carries if c.kind != TOKEN] if self.loop else []
         self.variables = {name: code.allocate(1) for name in ("alive", "taken", "idle", "turns")}
@@ -37,11 +44,12 @@ class KernelWriter:
         # One slot for each value that a lane holds: its row, its path, and nodes.
         self.slots = 2 + len(self.kept) + len(self.carries)
         self.arena = code.allocate(self.slots * self.lanes)
-        rows, self.paths, *others = (
-            code.word(self.arena, k * self.lanes) for k in range(self.slots)
-        )
-        vectors = {n.serial: slot for n, slot in zip(self.kept + self.carries, others, strict=True)}
-        vectors.update((x.serial, self.paths) for x in layout.inputs if x.kind == BITS)
+        rows, self.paths = self.arena, code.word(self.arena, self.lanes)
+        vectors = {
+            node.serial: Slot(self.arena, k * self.lanes)
+            for k, node in enumerate(self.kept + self.carries, 2)
+        }
+        vectors.update((x.serial, Slot(self.paths)) for x in layout.inputs if x.kind == BITS)
         self.memory = Memory({}, vectors, set(), rows, self.variables["alive"], self.buffers)
 
     def _get(self, name: str) -> str:
@@ -120,19 +128,16 @@ class KernelWriter:
         """Work that is done once a path is written once, and run for each register in need."""
         with self.code.set_bits(bits, self.width) as lane:
             emitter = Emitter(self.code, self.width, 1, self.memory, lane)
+            if self.uses is not None:
+                emitter = LargeEmitter(self.code, self.width, self.memory, self.uses)
             yield emitter, (emitter.register.mask(bits, lane),)
 
     def _start_paths(self, fresh: str) -> None:
         with self._each_register(fresh) as (emitter, mask):
             emitter.emit(self.before, mask)
-            for node, source in [(n, n) for n in self.kept] + [
-                (c, c.args[0]) for c in self.carries
-            ]:
-                address = self.memory.vectors[node.serial]
-                old = (emitter.register.load(node.kind, address, emitter.first_lane),)
-                emitter.store(
-                    node.kind, emitter.select(node.kind, mask, emitter.get(source), old), address
-                )
+            for node in self.kept + self.carries:
+                value = emitter.get(node.args[0] if node.op == "carry" and node.attr.main else node)
+                emitter.put(node.kind, value, self.memory.vectors[node.serial], mask)
 
     def _retire(self) -> None:
         let, alive = self.code.let, self._get("alive")
@@ -152,7 +157,7 @@ class KernelWriter:
             wide = Emitter(code, self.width, self.count, self.memory)
             mask = tuple(wide.register.mask(alive, lane) for lane in wide.lanes())
             clocks = wide.select(FLOAT, mask, wide.get(self.carries[1]), wide.get(float("nan")))
-            wide.store(FLOAT, clocks, self.buffers.field(Field.CLOCKS, "ptr"))
+            wide.store(FLOAT, clocks, Slot(self.buffers.field(Field.CLOCKS, "ptr")))
 
     def _plan(self) -> str:
         """Leave or refill if it is time; otherwise return how many turns to run."""
@@ -195,12 +200,10 @@ class KernelWriter:
     def _turn(self, loop: Repeat, turns: str) -> None:
         """Run the main loop until a lane ends, for at most `turns` turns."""
         code, let, alive = self.code, self.code.let, self._get("alive")
-        residents, vectors = resident_versions(loop), dict(self.memory.vectors)
-        vectors.update((x.serial, vectors[serial]) for serial, xs in residents.items() for x in xs)
-        changed = {x.serial for versions in residents.values() for x in versions}
-        memory = self.memory._replace(vectors=vectors, residents=changed)
-        wide = Emitter(code, self.width, self.count, memory)
-        carries = [carry for carry in self.carries[1:] if carry.serial not in residents]
+        if self.uses is None:
+            wide, carries = self._with_residents(loop)
+        else:
+            wide, carries = LargeEmitter(code, self.width, self.memory, self.uses), []
         firsts, before = [wide.get(carry) for carry in carries], code.block
         top, done = code.name(), code.name()
         code.enter(top)
@@ -209,6 +212,8 @@ class KernelWriter:
         wide.emit(loop.body.items, wide.get(True))
         going, *lasts = (wide.get(loop.update(carry)) for carry in [self.carries[0], *carries])
         ended = wide.any(wide.operate("not", going))
+        if isinstance(wide, LargeEmitter):
+            wide.assign([(carry, loop.update(carry)) for carry in self.carries[1:]], None)
         more = let(f"add i64 {done}, 1")
         counter = f"{done} = phi i64 [0, {before}], [{more}, {code.block}]"
         code.fill(place, [counter, *wide.phis(carries, (firsts, before), (lasts, code.block))])
@@ -220,6 +225,15 @@ class KernelWriter:
         idle = let(f"mul i64 {more}, {let(f'sub i64 {self.lanes}, {self._ones(alive)}')}")
         self._set("idle", f"add i64 {self._get('idle')}, {idle}")
         self._set("turns", f"add i64 {self._get('turns')}, {more}")
+
+    def _with_residents(self, loop: Repeat) -> tuple[Emitter, list[Sym]]:
+        """An emitter for the main loop, and the carries that it keeps in registers."""
+        residents, vectors = resident_versions(loop), dict(self.memory.vectors)
+        vectors.update((x.serial, vectors[serial]) for serial, xs in residents.items() for x in xs)
+        changed = {x.serial for versions in residents.values() for x in versions}
+        memory = self.memory._replace(vectors=vectors, residents=changed)
+        carries = [carry for carry in self.carries[1:] if carry.serial not in residents]
+        return Emitter(self.code, self.width, self.count, memory), carries
 
 
 def split_at_main_loop(items: list[Item]) -> tuple[list[Item], Repeat | None, list[Item]]:

@@ -18,6 +18,7 @@ from .assembly import Module
 from .kernel import ENTRY, KernelWriter, split_at_main_loop
 from .regions import Layout
 
+LARGE_GRAPH = 3000
 MAX_KERNELS = 64
 MAX_CACHED_OPERATIONS = 300_000
 
@@ -59,8 +60,9 @@ def assemble(shape: Shape, target: Target) -> tuple[str, int]:
     """The IR of a kernel, and its number of lanes."""
     with activate(Trace(expanding=True)):
         layout = Layout([replay(shape)], hoist=True)
-    module, count = Module(target.fused), target.registers or _registers_for(layout)
-    KernelWriter(module, layout, target.width, count).write()
+    module, large = Module(target.fused), layout.size > LARGE_GRAPH
+    count = 1 if large else target.registers or _registers_for(layout)
+    KernelWriter(module, layout, target.width, count, large).write()
     return module.text(), target.width * count
 
 

@@ -75,7 +75,8 @@ def operands(items: list[Item]) -> Iterator[Any]:
     """Everything that these items read, at any depth."""
     for item in items:
         if isinstance(item, Choice):
-            yield from (a for result in item.results for a in result.args)
+            yield item.results[0].args[0]
+            yield from (a for result in item.results for a in result.args[1:])
             yield from operands(item.if_true.items + item.if_false.items)
         elif isinstance(item, Repeat):
             yield from (a for c in item.carries for a in (c.args[0], item.update(c)))
@@ -103,9 +104,12 @@ class Layout:
         self._members: dict[Any, list[Sym]] = defaultdict(list)
         self._regions = [self.root, self.uniforms]
         nodes = needed(outputs)
+        self.size = sum(not node.uniform for node in nodes)
         for node in nodes:
             if node.op in ("branch", "carry"):
                 self._members[node.attr].append(node)
+            elif node.op == "item":
+                self._members[node.args[0].serial].append(node)
         self._use(outputs, self.root)
         for node in reversed(nodes):
             if node.op == "input":
@@ -150,9 +154,11 @@ class Layout:
             home.items.append(repeat)
             self._use([carry.args[0] for carry in carries], home)
             self._use(map(repeat.update, carries), repeat.body)
+        elif node.op == "item":  # it is placed with its routine
+            self._use(node.args, self._home([node]))
         else:
             home = self._home([node])
-            home.items.append(node)
+            home.items += [*self._members.pop(node.serial, ()), node]
             self._use(node.args, home)
 
     def _place_choice(self, results: list[Sym]) -> None:
