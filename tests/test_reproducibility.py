@@ -140,3 +140,10 @@ def test_new_numbers_compile_nothing(preset):
     run(1, 2**-5, 1, 2, [0, 1], 1000, 1)
     run(0.0, 0.5, -3, 0.5, [0.1, 0.1], 2, 2**70)
     assert cache.compilations == before
+
+
+def test_zero_times_a_paths_own_nan_is_nan(engine):
+    saveat = sj.SaveAt(t1=True, fn=lambda t, y, args: 0 * args)
+    args, solver = sj.PerPath([1.0, np.nan]), sj.robust_milstein(1)
+    sol = sj.solve(sj.MultiTerm(), solver, 0, 1, 0, args, saveat=saveat, engine=engine)
+    np.testing.assert_array_equal(sol.ys[:, 0], [0, np.nan])

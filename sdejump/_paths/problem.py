@@ -66,7 +66,7 @@ def _split_args(args: Any, inputs: dict[str, Any]) -> Arguments:
             return leaf
         start, rows = sum(block.shape[1] for block in blocks), leaf.values
         blocks.append(rows.reshape(len(rows), -1))
-        return Columns(start, rows.shape[1:], rows.dtype)
+        return Columns(start, rows.shape[1:], rows.dtype, bool(np.isfinite(rows).all()))
 
     template = map_leaves(take, args, lambda leaf: isinstance(leaf, PerPath))
     if not blocks:

@@ -22,9 +22,16 @@ class Columns:
     start: int
     shape: tuple[int, ...]
     dtype: Any
+    finite: bool = True
 
     def read(self, row: Any) -> Any:
         return row[self.start : self.start + int(np.prod(self.shape))].reshape(self.shape)
+
+    def read_traced(self, row: Any) -> Any:
+        values = self.read(row)
+        for entry in entries_of(values):
+            entry.finite = self.finite  # or else 0 * nan would fold to 0
+        return values[()]
 
 
 def _is_leaf(value: Any) -> bool:
@@ -70,7 +77,7 @@ class Arguments:
     def traced(self, row: Any, *, lift: bool = True, ints: bool = True) -> Any:
         """`args` for a trace. Shared numbers stay plain without `lift`, and ints without `ints`."""
         template = self._lift(ints) if lift else self.template
-        return self._fill(template, lambda c: c.read(row)[()]) if self.per_path else template
+        return self._fill(template, lambda c: c.read_traced(row)) if self.per_path else template
 
     def lifts(self) -> list[int]:
         """The ways to trace that differ, best first: lifting all (2), floats (1) or nothing (0)."""
