@@ -1,6 +1,6 @@
 """Stochastic differential equations with jumps: write one path in NumPy, run it as vector code."""
 
-from . import ops, problems
+from . import ops, problems, testing
 from ._controllers.base import State, StepController
 from ._controllers.drift_bounded import DriftBounded
 from ._controllers.jump_time_clamp import JumpTimeClamp
@@ -108,4 +108,5 @@ __all__ = [
     "solve",
     "solve_coupled",
     "strong_convergence",
+    "testing",
 ]
