@@ -1,10 +1,13 @@
 from __future__ import annotations
 
-from typing import Any, final
+from typing import Any, Literal, final
 
 import attrs
+import numpy as np
 
 from .._errors import Result
+from .labelled import as_dataset
+from .plotting import plot_solution
 
 
 @final
@@ -93,3 +96,65 @@ class Solution:
     def ok(self) -> Any:
         """For each path, whether it reached `t1` or an event."""
         return self.result <= Result.EVENT
+
+    def __repr__(self) -> str:
+        counts = np.bincount(np.atleast_1d(self.result))
+        results = ", ".join(f"{n} {Result(k).name}" for k, n in enumerate(counts) if n)
+        parts = [f"ys of shape {self.ys.shape}", results, f"engine={self.engine!r}"]
+        if self.trajectories is not None:
+            parts.insert(1, "trajectories")
+        return f"Solution({', '.join(parts)})"
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        kind: Literal["auto", "paths", "fan", "histogram"] = "auto",
+        entry: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Draw the solution. This needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, that of a new figure.
+        kind : {"auto", "paths", "fan", "histogram"}
+            ``"paths"`` draws every path; with ``SaveAt(steps=True)``, its jumps are drawn as jumps.
+            ``"fan"`` draws the median and the central 50% and 90% over time. ``"histogram"`` draws
+            the last saved values. ``"auto"`` takes a histogram if only one time was saved, a fan
+            for more than 20 paths, and else the paths.
+        entry : int, tuple or list, optional
+            An index into the state, to draw only those entries.
+        **style
+            Passed on to Matplotlib's ``plot`` or ``hist``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> noise = sj.DiffusionTerm(lambda t, y, args: 1.0)
+        >>> sj.solve(noise, sj.robust_milstein(0.1), 0, 1, 0.0, paths=1000).plot().get_xlabel()
+        'y at t = 1'
+        """
+        return plot_solution(self, ax, kind, entry, style)
+
+    def to_xarray(self) -> Any:
+        """The saved values and each path's results, labelled. This needs the ``xarray`` extra.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``ys`` has the dimensions ``path`` (if there is a path axis), ``time``, and ``state``
+            (or ``state_0``, ``state_1``, ...). ``result``, ``ok``, ``event_times``, ``event_index``
+            and the entries of `stats` go along ``path``. Trajectories are left out.
+
+        Examples
+        --------
+        >>> noise = sj.DiffusionTerm(lambda t, y, args: 1.0)
+        >>> sj.solve(noise, sj.robust_milstein(0.1), 0, 1, [0, 0], paths=5).to_xarray().ys.dims
+        ('path', 'time', 'state')
+        """
+        return as_dataset(self, self._paths)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +21,8 @@ from .._tracing.trace import current
 from .options import Event
 
 _NEVER = 37.0  # the largest exponential that a stream draws is below this
+_TIE = 1e-9  # barriers that agree to this share are one, and the earlier event has it
+_MAX_CUTS = 50
 
 
 class Spot(NamedTuple):
@@ -27,6 +31,14 @@ class Spot(NamedTuple):
     t: Any
     y: Any
     dw: Any
+
+
+class Cut(NamedTuple):
+    """Where a step really ends, the levels there, and the event that ended it or -1."""
+
+    end: Spot
+    levels: Any
+    event: Any
 
 
 class Barrier:
@@ -113,8 +125,7 @@ class Watch:
             index = choose(barrier.passed(before[k], after[k]), float(k), index)
         return index
 
-    def cut(self, start: Spot, end: Spot, before: Any) -> tuple[Spot, Any, Any]:
-        """Where the step really ends, the levels there, and the event that ended it or -1."""
+    def cut(self, start: Spot, end: Spot, before: Any) -> Cut:
         after = self.levels(end.t, end.y)
         variances = self.variance_rates(start.t, start.y) * (end.t - start.t)
         crossed = [
@@ -122,24 +133,81 @@ class Watch:
             for k, barrier in enumerate(self.barriers)
         ]
 
-        def stop(_: Any) -> tuple[Spot, Any, Any]:
-            share, index = np.inf, -1.0
-            for k, barrier in enumerate(self.barriers):
-                ends = (before[k], after[k], variances[k])
-                own = cond(crossed[k], self._share, lambda *_: np.inf, barrier, start, end, *ends)
-                share, index = choose(own < share, own, share), choose(own < share, float(k), index)
-            spot = _along(start, end, share)
-            for k, barrier in enumerate(self.barriers):
-                spot = cond(
-                    index == k, self._settle, lambda *x: x[-1], barrier, start, end, share, spot
-                )
-            return (
-                spot,
-                choose(np.arange(len(after)) == index, 0.0, self.levels(spot.t, spot.y)),
-                index,
-            )
+        def stop(_: Any) -> Cut:
+            if len(self.barriers) == 1:
+                return self._earliest(start, end, (before, after), crossed)
+            hidden = self._hidden(start, before, after)
+            first = np.stack([x & negate(h) for x, h in zip(crossed, hidden, strict=True)])
+            return while_loop(_is_open, shorten, (Cut(end, after, -1.0), first, 0.0))[0]
 
-        return when(np.any(np.stack(crossed)), stop, (end, after, -1.0), rare=True)
+        def shorten(state: tuple[Cut, Any, Any]) -> tuple[Cut, Any, Any]:
+            """A stop that lies beyond another barrier shows that that one was crossed earlier."""
+            cut = self._earliest(start, state[0].end, (before, state[0].levels), state[1])
+            beyond = [
+                barrier.passed(a, b) & (abs(b) > _TIE * abs(a))
+                for barrier, a, b in zip(self.barriers, before, cut.levels, strict=True)
+            ]
+            return cut, np.stack(beyond), state[2] + 1
+
+        return when(np.any(np.stack(crossed)), stop, Cut(end, after, -1.0), rare=True)
+
+    def approach(
+        self, start: Spot, ends: tuple[Spot, Spot], levels: Any, s: Any, dw: Any, stream: Stream
+    ) -> Any:
+        """Turn a draw of W at `s` between `ends` into one of a path that stops at the later end.
+
+        The distance from that barrier is then a Bessel bridge: the length of a bridge in three
+        dimensions, of which `dw` gives the first.
+        """
+        last, end = ends
+        share = (s - last.t) / (end.t - last.t)
+
+        def shift(barrier: Barrier, left: Any, dw: Any) -> Any:
+            g = self._equation.noise.values(start.t, start.y, self._row)
+            exposure = barrier.exposure(g, barrier.gradient(start.t, start.y, self._row))
+            rate, off_chord = np.sum(exposure * exposure), dw - last.dw - share * (end.dw - last.dw)
+            first = (1 - share) * left + np.sum(exposure * off_chord)
+            others = 2 * stream.exponential() * rate * (s - last.t) * (1 - share)
+            level = np.sign(left) * np.sqrt(first * first + others)
+            return dw + choose(rate > 0, (level - first) / rate, 0.0) * exposure
+
+        for barrier, left, right in zip(self.barriers, *levels, strict=True):
+            stops = barrier.armed(left) & (right == 0)
+            dw = when(stops, functools.partial(shift, barrier, left), dw, rare=True)
+        return dw
+
+    def _hidden(self, start: Spot, before: Any, after: Any) -> list[Any]:
+        """Which barriers lie behind a parallel one for the whole step, and so cannot come first."""
+        g = self._equation.noise.values(start.t, start.y, self._row)
+        directions, distances = [], []
+        for barrier, a, b in zip(self.barriers, before, after, strict=True):
+            exposure = barrier.exposure(g, barrier.gradient(start.t, start.y, self._row))
+            unit = np.sign(a) * np.sqrt(np.sum(exposure * exposure))
+            directions.append(exposure / unit)  # NaN without noise, which hides nothing
+            distances.append(from_entries([a / unit, b / unit]))
+        hidden: list[Any] = [np.False_] * len(self.barriers)
+        for j, k in itertools.permutations(range(len(self.barriers)), 2):
+            slack = (_TIE if j < k else -_TIE) * np.abs(distances[k])
+            parallel = np.sum(directions[j] * directions[k]) > 1 - _TIE
+            nearer = np.all(distances[j] <= distances[k] + slack)
+            hidden[k] = hidden[k] | (self.barriers[j].armed(before[j]) & parallel & nearer)
+        return hidden
+
+    def _earliest(self, start: Spot, end: Spot, levels: tuple[Any, Any], crossed: Any) -> Cut:
+        """The first passage among the barriers that were crossed, of which there must be one."""
+        variances = self.variance_rates(start.t, start.y) * (end.t - start.t)
+        share, index = np.inf, -1.0
+        for k, barrier in enumerate(self.barriers):
+            ends = (levels[0][k], levels[1][k], variances[k])
+            own = cond(crossed[k], self._share, lambda *_: np.inf, barrier, start, end, *ends)
+            share, index = choose(own < share, own, share), choose(own < share, float(k), index)
+        spot = _along(start, end, share)
+        for k, barrier in enumerate(self.barriers):
+            spot = cond(
+                index == k, self._settle, lambda *x: x[-1], barrier, start, end, share, spot
+            )
+        on_it = np.arange(len(self.barriers)) == index
+        return Cut(spot, choose(on_it, 0.0, self.levels(spot.t, spot.y)), index)
 
     def _share(
         self, barrier: Barrier, start: Spot, end: Spot, a: Any, b: Any, variance: Any
@@ -165,6 +233,12 @@ class Watch:
         noise, row, t = self._equation.noise, self._row, chord.t
         g = noise.values(start.t, start.y, row)
         spread = np.sqrt((end.t - start.t) * share * (1 - share)) * self._stream.normals(noise.m)
+        # A level that jumps as the state moves has no slope by which to come back to the barrier.
+        flat = np.all(barrier.gradient(t, chord.y, row) == 0)
+        jumps = when(
+            flat, lambda _: barrier.level(t, start.y, row) != barrier.level(t, chord.y, row), False
+        )
+        spread = choose(jumps, 0.0, 1.0) * spread
 
         def newton(state: tuple[Any, ...]) -> tuple[Any, ...]:
             y, dw, turns, _ = state
@@ -176,7 +250,10 @@ class Watch:
             pull = choose(negate(by_noise) & (steepness > 0), -level / steepness, 0.0) * gradient
             move = noise.times(g, push) + pull
             size = np.abs(start.y) + np.abs(end.y)
-            return y + move, dw + push, turns + 1, np.all(np.abs(move) <= 1e-9 * (size + np.abs(y)))
+            settled = np.all(np.abs(move) <= 1e-9 * (size + np.abs(y)))
+            # A barrier at zero is met exactly, not to a residue of either sign.
+            y = np.where(np.abs(y + move) <= 2.0**-50 * np.abs(y), 0.0, y + move)
+            return y, dw + push, turns + 1, settled
 
         first = (chord.y + noise.times(g, spread), chord.dw + spread, 0.0, False)
         y, dw, _, settled = while_loop(lambda s: negate(s[3]) & (s[2] < 100), newton, first)
@@ -187,6 +264,10 @@ class Watch:
             "NOT_CONVERGED",
         )
         return Spot(t, self._equation.walls.clip(y), dw)
+
+
+def _is_open(state: tuple[Cut, Any, Any]) -> Any:
+    return np.any(state[1]) & (state[2] < _MAX_CUTS)
 
 
 def _along(start: Spot, end: Spot, share: Any) -> Spot:
