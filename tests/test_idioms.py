@@ -229,7 +229,7 @@ np.full_like(y, 1j); np.where(y > 0, 1j, 0); np.append(y, 1j); np.interp(x, [0, 
 y.astype(np.float32); la.eigvals(M); la.norm(M, 2); special.j0(x); np.unique(y); np.roll(y, k)
 y[y > 0] + y[y > 1]; len(y[y > 0]); y[y > 0] * y; y[y > 0][1]; np.cumsum(y[y > 0]); y[:k]
 np.interp(x, [2, 1, 3], [1, 2, 3]); np.add(y, 1, out=np.zeros(4)); np.sqrt(y, where=y > 0)
-(x > 0) + (z > 0); y.tobytes(); y @ np.ma.array(A)
+(x > 0) + (z > 0); np.sum(GRID < x); np.argmin(GRID * x); y.tobytes(); y @ np.ma.array(A)
 """
 
 

@@ -8,7 +8,7 @@ from .._noise.noise import Noise
 from .._terms.sde import SDE
 from .._tracing.control import cond
 from .base import OneStepMap, Wrapper
-from .split_step import SplitStep
+from .stiff_flow import follow_drift
 
 _STABLE = 0.25
 
@@ -16,10 +16,10 @@ _STABLE = 0.25
 @final
 @attrs.frozen
 class ImplicitWhenStiff(Wrapper):
-    """`SplitStep(inner)` where the drift is too fast for the step, and `inner` itself elsewhere.
+    """A split step where the drift is too fast for the step, and `inner` itself elsewhere.
 
-    A backstop also takes steps that a jump made short. These need no implicit solve, which under
-    a discontinuous drift may have no solution.
+    The split step follows the drift implicitly, and then applies `inner` without the drift. A
+    backstop also takes steps that a jump made short, and these need none of that.
     """
 
     inner: OneStepMap
@@ -29,5 +29,8 @@ class ImplicitWhenStiff(Wrapper):
         return min(self.inner.strong_order, 1.0)
 
     def step(self, sde: SDE, t: Any, y: Any, noise: Noise) -> Any:
+        def split() -> Any:
+            return self.inner.step(sde._without_drift(), t, follow_drift(sde, t, y, noise.h), noise)
+
         stiff = noise.h * sde._drift_rate(t, y) > _STABLE
-        return cond(stiff, SplitStep(self.inner).step, self.inner.step, sde, t, y, noise, rare=True)
+        return cond(stiff, split, lambda: self.inner.step(sde, t, y, noise), rare=True)

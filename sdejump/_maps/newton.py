@@ -43,7 +43,7 @@ def backward_step(sde: SDE, t: Any, x: Any, h: Any) -> Any:
             size = np.abs(x) + np.abs(y) + np.abs(residual) + spread
             weights = np.where(size > 0, 1 / np.maximum(size, 1e-300), 0.0)
             merit = np.sum(np.abs(residual) * weights)
-            move = -solve_shifted(pattern, slopes, residual)
+            move = -solve_shifted(pattern, slopes, residual, weights)
             # One more Newton step from here leaves only rounding.
             return _Search(y, move, weights, merit, search.iterations + 1, merit < 1e-9)
 

@@ -68,7 +68,7 @@ class Atoms(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """A continuous law. In each cell, its quantile is a polynomial in a w that runs over [-1, 1]."""
+    """A continuous law. In each cell, its quantile is a polynomial in w, on [-1, 1]."""
 
     cells: Cells
     slopes: Table  # of w against probability

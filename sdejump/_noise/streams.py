@@ -5,10 +5,10 @@ The same formulas run on Python's ints, on arrays of uint64 and on traced words.
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import math
 import struct
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,14 @@ def _box_muller(u: Any, v: Any) -> tuple[Any, Any]:
     return radius * choose(swap, sine, cosine), radius * choose(swap, cosine, sine)
 
 
+def _plain_box_muller(u: int, v: int) -> tuple[float, float]:
+    """The same two numbers from Python's ints, several times sooner."""
+    radius = math.sqrt(-2 * np.log(((u >> 12) + 0.5) * 2.0**-52)) * (-1 if v & 1 else 1)
+    angle = ((v >> 12) * 2.0**-52 - 0.5) * (math.pi / 2)
+    sine, cosine = radius * np.sin(angle), radius * np.cos(angle)
+    return (cosine, sine) if v & 2 else (sine, cosine)
+
+
 @routine("uuuu", "uuuuff")
 def _normal_pair(*state: Any) -> tuple[Any, ...]:
     *middle, u = _sfc64(*state)
@@ -95,22 +103,30 @@ class Stream:
         """A flat array of standard normals."""
         pairs = (count + 1) // 2
         if count >= _IN_BULK and not current():
-            words = self._in_bulk(lambda rng: rng.bit_generator.random_raw(2 * pairs))
+            words = self._in_bulk(2 * pairs)
             return np.stack(_box_muller(words[::2], words[1::2]), axis=1).ravel()[:count]
-        drawn: list[Any] = []
-        for _ in range(pairs):
-            results = _normal_pair(*self._state.value)
-            self._state.value = results[:4]
-            drawn += results[4:]
-        return from_entries(drawn[:count])
+        drawn = [x for _ in range(pairs) for x in self._pair()][:count]
+        return from_entries(drawn) if current() else np.array(drawn)
+
+    def _pair(self) -> tuple[Any, ...]:
+        if not current():
+            return _plain_box_muller(self.word(), self.word())
+        results = _normal_pair(*self._state.value)
+        self._state.value = results[:4]
+        return tuple(results[4:])
 
     def thrifty_normals(self, count: int) -> Any:
         """Like `normals`, but an odd one out is kept for the next call, not thrown away."""
         if count > MAX_TRACED_SIZE and not current():  # no compiled engine has to match these
-            return self._in_bulk(lambda rng: rng.standard_normal(count))
+            return self._ziggurat.standard_normal(count)
         if count % 2 == 0 or count > _IN_BULK:
             return self.normals(count)
         (spare,) = self._spare.value
+        if not current():
+            pairs = [x for _ in range(count // 2) for x in self._pair()]
+            last, spare = self._pair() if spare != spare else (spare, math.nan)
+            self._spare.value = (spare,)
+            return np.array([*pairs, last])
         first = self.normals(count - 1)
         last, spare = cond(
             spare != spare, lambda: tuple(self.normals(2)), lambda: (spare, math.nan)
@@ -118,17 +134,22 @@ class Stream:
         self._spare.value = (spare,)
         return from_entries([*first, last])
 
-    def _in_bulk(self, draw: Callable[[np.random.Generator], Any]) -> Any:
-        """Lend the state to NumPy's own SFC64."""
-        if not hasattr(self, "_numpy"):
-            self._numpy = np.random.Generator(np.random.SFC64(0))
-        bits = self._numpy.bit_generator
-        state: Any = bits.state
+    def _in_bulk(self, count: int) -> Any:
+        state: Any = self._numpy.state
         state["state"]["state"][:] = self._state.value
-        bits.state = state
-        drawn = draw(self._numpy)
-        self._state.value = tuple(bits.state["state"]["state"].tolist())
-        return drawn
+        self._numpy.state = state
+        words = self._numpy.random_raw(count)
+        self._state.value = tuple(self._numpy.state["state"]["state"].tolist())
+        return words
+
+    @functools.cached_property
+    def _numpy(self) -> Any:
+        return np.random.SFC64(0)
+
+    @functools.cached_property
+    def _ziggurat(self) -> np.random.Generator:
+        """NumPy's quicker normals, from a generator that this stream seeds."""
+        return np.random.Generator(np.random.SFC64([self.word() for _ in range(3)]))
 
 
 class Streams:

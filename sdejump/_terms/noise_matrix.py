@@ -56,7 +56,7 @@ class _Block:
                     f"motions. Pass a {self.m} × {self.m} matrix."
                 )
             self.root, places = symmetric_root(term.correlation), np.arange(d * self.m)
-        self._kept: Any = slice(None)
+        self._kept: Indices | None = None
         if self.root is None and self.function.graph:
             kept = [type(x) is Sym or x != 0 for x in self.function.graph.outputs]
             if not all(kept):
@@ -69,7 +69,7 @@ class _Block:
     def __call__(self, t: Any, y: Any, row: Any) -> Any:
         values = self.function(t, y, row)
         if self.root is None:
-            return values[self._kept]
+            return values if self._kept is None else values[self._kept]
         if self.diagonal:
             return (values[:, None] * self.root).ravel()
         return (values.reshape(-1, self.m) @ self.root).ravel()
@@ -115,7 +115,8 @@ class NoiseMatrix:
             for block, first in zip(blocks, firsts, strict=False)
         ]
         whole = Jacobian(self._values, len(self.rows), *self._points)
-        self.jacobian = JacobianSum(whole, parts if any(self.graphs) > all(self.graphs) else [], d)
+        apart = len(parts) > 1 and not all(self.graphs)
+        self.jacobian = JacobianSum(whole, parts if apart else [], d)
         self._slopes = PerPattern(functools.partial(Slopes, self._layout))
         self.promises: set[frozenset[str]] = set()
 

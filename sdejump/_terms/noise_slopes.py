@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -58,7 +59,7 @@ class Slopes:
         slopes = self._kept.pick(jacobian)
         if type(slopes) is type(directions) is np.ndarray:
             total = self._r.sum(directions * slopes)
-            if np.isfinite(total).all():
+            if math.isfinite(total[0] if len(total) == 1 else total.sum()):
                 return total
         return self._r.sum(strong_mul(directions, slopes))
 
@@ -75,7 +76,7 @@ class Slopes:
     def symmetric_term(self, g: Any, jacobian: Any, noise: Any) -> Any:
         """Milstein's sum with I_{j,i} = (dw_j dw_i - h [i = j])/2, which needs no m × m work."""
         kick = self._k.pick(self._layout.times(g, noise.dw))
-        return self._along((kick * self._i.pick(noise.dw) - noise.h * self._own(g)) / 2, jacobian)
+        return self._along((kick * self._i.pick(noise.dw) - noise.h * self._own(g)) * 0.5, jacobian)
 
     def general_term(self, g: Any, jacobian: Any, noise: Any) -> Any:
         """The sum over i of Dg_i v_i, where v_i is the sum over j of g_j I_{j,i}."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _checks
 from .._tracing.arguments import Arguments
+from .._tracing.duals import Dual
 from .._tracing.failures import PathFailure, taking_notes
 from .._tracing.function import MAX_TRACED_SIZE, Function, is_worth_tracing
 from .._tracing.primitives import FLOAT
@@ -47,6 +48,11 @@ def as_flat(name: str, value: Any, shape: tuple[int, ...], what: str, repeat: bo
     """`value` as a flat array of this shape's size. With `repeat`, a scalar fills it."""
     if type(value) is np.ndarray and value.shape == shape and value.dtype is _FLOAT64:
         return value.flatten()
+    if type(value) is np.float64 or type(value) is float:
+        if shape in ((), (1,)):
+            return np.array([value])
+    elif type(value) is Dual and value.shape == shape:
+        return value.reshape(-1)
     array, size = as_real(name, value), math.prod(shape)
     found = np.shape(array)
     if found == shape or size == 1 == math.prod(found):
@@ -61,6 +67,8 @@ def as_flat(name: str, value: Any, shape: tuple[int, ...], what: str, repeat: bo
 def as_scalar(name: str, value: Any) -> Any:
     if type(value) is np.float64 or (type(value) is Sym and value.kind == FLOAT):
         return value
+    if type(value) is float:
+        return np.float64(value)
     return as_flat(name, value, (), "a scalar")[0]
 
 

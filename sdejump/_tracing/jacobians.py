@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .differences import Differences, Point, difference, spectral_radius
+from .differences import Differences, Point, difference, spectral_radius, tried
+from .duals import entrywise_slopes
 from .evaluation import evaluator
+from .failures import taking_notes
 from .function import MAX_TRACED_SIZE, Function, is_worth_tracing
 from .interpreter import interpret, value_of
 from .primitives import FLOAT
@@ -148,7 +150,23 @@ class Jacobian:
         if current():
             assert self.refusal is not None
             raise self.refusal
-        return self.differences.sparse(point, here)
+        found = self._by_duals(point, here) if self._is_entrywise else None
+        return found or self.differences.sparse(point, here)
+
+    @functools.cached_property
+    def _is_entrywise(self) -> bool:
+        return self.size == self._width > MAX_TRACED_SIZE and bool(self._by_duals(self._points[0]))
+
+    @functools.cached_property
+    def _diagonals(self) -> dict[int, Pattern]:
+        return {size: Pattern(np.arange(size), np.arange(size)) for size in (0, self.size)}
+
+    def _by_duals(self, point: Point, here: Any = None) -> tuple[Pattern, Any] | None:
+        t, y, row = point
+        with taking_notes(), np.errstate(all="ignore"):
+            here = tried(lambda x: self._fn(t, x, row), self.size, y) if here is None else here
+            slopes = entrywise_slopes(lambda x: self._fn(t, x, row), y, here)
+        return None if slopes is None else (self._diagonals[len(slopes)], slopes)
 
     def at(self, t: Any, y: Any, row: Any) -> tuple[Pattern, Any]:
         """The places and the values of the entries, however many there are."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
@@ -14,7 +15,7 @@ from .sparsity import MatrixFree, Pattern
 from .symbols import entries_of, from_entries
 from .trace import current
 
-_DENSE_UP_TO = 100
+_DENSE_UP_TO, _BANDED_UP_TO = 100, 8
 _LEAST_PIVOT = 2.0**-26
 _TOLERANCE = 1e-11
 
@@ -28,37 +29,58 @@ def solve_shifted(pattern: Pattern, values: Any, rhs: Any, weights: Any = None) 
     if isinstance(pattern, MatrixFree):
         return _solve_matrix_free(pattern, values, rhs, weights)
     if not current():
-        return _factorise(pattern, values, rhs)
+        return _solve_on_numbers(pattern, values, rhs, weights)
     # The graph of an iteration has about this many products.
     if _elimination_fits(pattern, len(rhs), budget=3 * len(pattern.rows) + 24 * len(rhs)):
         return _eliminate(pattern, entries_of(values), entries_of(rhs))
     return _biconjugate_gradients(pattern, values, rhs, weights)
 
 
-def _factorise(pattern: Pattern, values: Any, rhs: Any) -> Any:
-    size = len(rhs)
+def _solve_on_numbers(pattern: Pattern, values: Any, rhs: Any, weights: Any) -> Any:
+    size, offsets = len(rhs), pattern.rows - pattern.columns
     try:
-        if (pattern.rows == pattern.columns).all():
+        if not offsets.any():
             return rhs / (1 + sum_by(pattern.rows, values, size))
         if size <= _DENSE_UP_TO or len(values) > size * size / 8:
             matrix = np.eye(size)
             matrix[pattern] += values
             return np.linalg.solve(matrix, rhs)
-        sparse = scipy.sparse.csc_array((values, pattern), shape=(size, size))
-        sparse = sparse + scipy.sparse.eye_array(size, format="csc")
-        return scipy.sparse.linalg.splu(sparse).solve(rhs)
+        if (reach := np.abs(offsets[values != 0]).max(initial=0)) <= _BANDED_UP_TO:
+            bands, near = np.zeros((2 * reach + 1, size)), np.abs(offsets) <= reach
+            bands[reach + offsets[near], pattern.columns[near]] = values[near]
+            bands[reach] += 1
+            return scipy.linalg.solve_banded((reach, reach), bands, rhs, check_finite=False)
+        return _solve_sparse(pattern, values, rhs, _positive(weights, size))
     except (np.linalg.LinAlgError, RuntimeError):
         return np.full(size, np.nan)
 
 
+def _positive(weights: Any, size: int) -> Any:
+    return np.ones(size) if weights is None else np.where(weights > 0, weights, weights.max() or 1)
+
+
+def _solve_sparse(pattern: Pattern, values: Any, rhs: Any, weights: Any) -> Any:
+    """Iterate first: the factors of a grid's or a network's matrix are far larger than it is."""
+    size = len(rhs)
+    matrix = scipy.sparse.csr_array((values, pattern), shape=(size, size))
+    matrix = matrix + scipy.sparse.eye_array(size, format="csr")
+    damping = weights / np.maximum(matrix.diagonal(), 1.0)
+    target = damping * rhs
+    if 0 < (norm := np.linalg.norm(target)) < np.inf:
+        operator = _operator(lambda z: damping * (matrix @ (z / weights)), size)
+        z, _ = scipy.sparse.linalg.bicgstab(operator, target / norm, rtol=_TOLERANCE, maxiter=100)
+        if np.linalg.norm(operator @ z - target / norm) < 100 * _TOLERANCE:
+            return z * norm / weights
+    return scipy.sparse.linalg.splu(matrix.tocsc()).solve(rhs) if rhs.any() else rhs
+
+
+def _operator(product: Any, size: int) -> Any:
+    return scipy.sparse.linalg.LinearOperator((size, size), product, dtype=np.float64)
+
+
 def _solve_matrix_free(pattern: MatrixFree, values: Any, rhs: Any, weights: Any) -> Any:
-    weights = np.ones(len(rhs)) if weights is None else weights
-    weights = np.where(weights > 0, weights, weights.max() or 1.0)
-    operator = scipy.sparse.linalg.LinearOperator(
-        (len(rhs), len(rhs)),
-        lambda z: z + weights * values * pattern.product(z / weights),
-        dtype=np.float64,
-    )
+    weights = _positive(weights, len(rhs))
+    operator = _operator(lambda z: z + weights * values * pattern.product(z / weights), len(rhs))
     scaled = scipy.sparse.linalg.gmres(operator, weights * rhs, rtol=1e-5, restart=30, maxiter=20)
     return scaled[0] / weights
 

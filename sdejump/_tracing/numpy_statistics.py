@@ -16,6 +16,7 @@ from .numpy_values import (
     add,
     along,
     array_kind,
+    check_scan,
     evaluate_now,
     floats,
     fold,
@@ -104,6 +105,7 @@ def _skipping_nan(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _position_of_best(beats: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     def first_best(entries: list[Any]) -> Any:
+        check_scan(len(entries))
         best, position = entries[0], 0.0
         for k, entry in enumerate(entries[1:], 1):
             wins = beats(entry, best) | (is_nan(entry) & ~is_nan(best))

@@ -16,6 +16,7 @@ from .numpy_values import (
     CONSTANT,
     across,
     along,
+    check_scan,
     dtype_kind,
     elementwise,
     evaluate_now,
@@ -33,6 +34,7 @@ __all__ = ["dispatch", "elementwise", "fold", "store"]
 
 _SCALARS = frozenset({Sym, float, int, bool, np.float64, np.bool_})
 _LOGICAL = (np.logical_and, np.logical_or, np.logical_xor)
+_ORDERINGS = (np.less, np.less_equal, np.greater, np.greater_equal)
 _ASSOCIATIVE = (np.add, np.multiply, np.minimum, np.maximum, np.fmin, np.fmax, *_LOGICAL)
 
 
@@ -59,6 +61,8 @@ def _call(ufunc: np.ufunc, *inputs: Any, **options: Any) -> Any:
         return FUNCTIONS[ufunc](*inputs, **options)
     if ufunc not in UFUNCS or options or variation(inputs) == CONSTANT:
         return evaluate_now(ufunc, inputs, options)
+    if ufunc in _ORDERINGS and Sym in map(type, inputs):
+        check_scan(max(np.size(x) if variation(x) == CONSTANT else 0 for x in inputs))
     rule = UFUNCS[ufunc]
     if ufunc.nout == 1:
         return elementwise(rule, *inputs)

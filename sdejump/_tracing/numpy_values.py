@@ -24,6 +24,9 @@ CONSTANT, UNIFORM, VARYING = range(3)
 # Functions whose rules run even on constants, since they share memory, write or call back.
 ALWAYS_TRACED: set[Any] = set()
 
+# A scan is spelt out entry by entry. Past this length it compiles slowly, and NumPy runs it as fast.
+MAX_SCANNED = 2048
+
 _WHOLE = frozenset({"floor", "ceil", "trunc", "rint"})
 _SEQUENCES = (np.ndarray, list, tuple, range)
 
@@ -174,6 +177,14 @@ def _spread(array: Any, shape: tuple[int, ...], size: int) -> list[Any]:
     # Words stay NumPy's own scalars, which is how their kind is told.
     entries: list[Any] = list(array.flat) if array.dtype == np.uint64 else array.ravel().tolist()
     return entries if array.ndim else entries * size
+
+
+def check_scan(length: int) -> None:
+    if length > MAX_SCANNED:
+        refuse(
+            f"a table of {length:,} entries is scanned for a traced value",
+            "Find the row with np.searchsorted, or use np.interp.",
+        )
 
 
 def fold(rule: Callable[[Any, Any], Any], entries: list[Any]) -> Any:
