@@ -65,6 +65,10 @@ class Ladder:
         problem = self._samplers[-1].plan.program.problem
         return self.span > 0 and bool(problem.motion.m or problem.equation.jumps)
 
+    @property
+    def has_random_jumps(self) -> bool:
+        return any(x.times is None for x in self._samplers[-1].plan.program.problem.equation.jumps)
+
     def pilot_paths(self, steps: float) -> int:
         return int(np.clip(2**20 / max(steps, 1), 32, 256)) if self.random else 2
 

@@ -40,6 +40,10 @@ def paths_for_trust(levels: Sequence[Sampler], target: float) -> Any:
     sizes = [
         np.where(x.sample_range > _ROUNDING * whole, x.sample_range, whole) * x.thin for x in levels
     ]
+    # The first level must also account for values that only the others have shown. Its paths are
+    # cheap, so allow for the first few rare values being small ones.
+    first = levels[0]
+    sizes[0] = 8 * whole * (first.thin | (whole**2 > first.paths * first.variance))
     return _UNSEEN * np.max(sizes, axis=1) / target
 
 

@@ -117,12 +117,12 @@ class Search:
         return drew
 
     def _look_for_rare_events(self) -> bool:
-        """Draw more on every level while fn has never varied, or hardly a jump has come."""
+        """Draw more while fn has never varied, or the first level has hardly met a jump."""
         levels = self.ladder.levels
-        has_jumps = levels[0].plan.program.problem.equation.jumps
-        jumpless = has_jumps and sum(level.jumps for level in levels) < _FEWEST_JUMPS
-        if not (jumpless or self.blind.any()):
-            return False
+        if not self.blind.any():
+            levels = levels[:1]
+            if levels[0].jumps >= _FEWEST_JUMPS or not self.ladder.has_random_jumps:
+                return False
         more = min(level.paths for level in levels)
         if more * sum(effort(x.cost) for x in levels) > min(self.ladder.patience, self._room):
             return False
