@@ -242,3 +242,37 @@ def test_bad_arguments(uniform):
         sj.solve(RISE, uniform(1), 0, 1, 0.0, event=lambda t, y, args: y)
     with pytest.raises(ValueError, match="t1=inf needs an event"):
         sj.solve(RISE, uniform(1), 0, np.inf, 0.0, event=[])
+
+
+WALL = sj.ReflectionTerm(lower=0)
+
+
+@pytest.mark.parametrize("level", [0.0, 0.1])
+def test_a_wall_behind_or_on_the_barrier_changes_nothing(level, uniform, assert_mean):
+    ts, options = [0.2, 0.7, 1], {"paths": 40_000, "rng": 16, "event": at(level)}
+    sol = sj.solve(NOISE + WALL, uniform(0.5), 0, 1, 0.7, saveat=sj.SaveAt(ts=ts), **options)
+    assert_mean(sol.event_times[:, None] <= ts, 2 * norm.sf((0.7 - level) / np.sqrt(ts)))
+    assert_mean(sol.ys, 0.7)
+    assert sol.ys.min() == pytest.approx(level, abs=1e-15)
+
+
+def test_a_drift_reaches_a_barrier_on_a_wall(engine, uniform):
+    terms = RISE + sj.ReflectionTerm(upper=1)
+    sol = sj.solve(terms, uniform(0.3), 0, 2, 0.0, event=[at(1.01), at(1)], engine=engine)
+    assert (sol.event_times, sol.event_index, sol.ys[0]) == (pytest.approx(1), 1, 1)
+
+
+def test_a_barrier_behind_a_wall_never_fires(uniform, assert_mean):
+    events = [at(-0.01), at(1)]
+    sol = sj.solve(NOISE + WALL, uniform(2**-5), 0, np.inf, 0.0, paths=20_000, rng=17, event=events)
+    assert (sol.event_index == 1).all()
+    assert_mean(sol.event_times, 1)  # |W| leaves [0, 1) when W leaves (-1, 1)
+
+
+def test_a_stop_lies_on_the_barrier_and_inside_the_walls(uniform, assert_mean):
+    event = sj.Event(lambda t, y, args: np.linalg.norm(y) - 1)
+    options = {"paths": 20_000, "rng": 18, "event": event}
+    sol = sj.solve(NOISE + WALL, uniform(2**-7), 0, np.inf, [0.1, 0.1], **options)
+    np.testing.assert_allclose(np.linalg.norm(sol.ys[:, 0], axis=1), 1, rtol=1e-12)
+    assert sol.ys.min() >= 0
+    assert_mean(sol.event_times, 0.49, bias=2**-8)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._terms.setting import as_flat
 from .._tracing.control import cond, when, while_loop
 from .._tracing.failures import fail
 from .._tracing.jacobians import Jacobian
-from .._tracing.scalars import choose, negate, sum_by
+from .._tracing.scalars import all_finite, choose, negate, sum_by
 from .._tracing.symbols import from_entries, kind_of
 from .._tracing.trace import current
 from .options import Event
@@ -23,6 +23,8 @@ from .options import Event
 _NEVER = 37.0  # the largest exponential that a stream draws is below this
 _TIE = 1e-9  # barriers that agree to this share are one, and the earlier event has it
 _MAX_CUTS = 50
+_MAX_TRIES = 200
+_NOISY_TURNS = 12  # the noise alone may never reach a barrier
 
 
 class Spot(NamedTuple):
@@ -111,6 +113,7 @@ class Watch:
 
     def __init__(self, barriers: Sequence[Barrier], equation: Equation, row: Any, stream: Stream):
         self.barriers, self._equation, self._row, self._stream = barriers, equation, row, stream
+        self._walls = equation.walls
 
     def levels(self, t: Any, y: Any) -> Any:
         return from_entries([barrier.level(t, y, self._row) for barrier in self.barriers])
@@ -125,20 +128,33 @@ class Watch:
             index = choose(barrier.passed(before[k], after[k]), float(k), index)
         return index
 
-    def cut(self, start: Spot, end: Spot, before: Any) -> Cut:
-        after = self.levels(end.t, end.y)
+    def cut(self, start: Spot, end: Spot, before: Any, free: Any = None) -> Cut:
+        """`free` is the step's last state before any wall mirrored it."""
+        after = aims = self.levels(end.t, end.y)
+        walled = self._walls.present and free is not None
+        if walled:
+            unfold = functools.partial(self._unmirrored, end, free, before)
+            aims = when(np.any(free != end.y), unfold, after)
         variances = self.variance_rates(start.t, start.y) * (end.t - start.t)
         crossed = [
-            barrier.crossed(before[k], after[k], variances[k], self._stream)
+            barrier.crossed(before[k], aims[k], variances[k], self._stream)
             for k, barrier in enumerate(self.barriers)
         ]
+        for k, barrier in enumerate(self.barriers if self._walls.present else ()):
+            reach = functools.partial(self._within_reach, barrier, end, before[k], after[k])
+            crossed[k] = when(crossed[k], reach, crossed[k], rare=True)
 
         def stop(_: Any) -> Cut:
+            goal = end
+            if walled:  # a path that stops on its way to a wall is never mirrored
+                early = np.any(np.stack(crossed) & (aims != after))
+                goal = end._replace(y=choose(early, free, end.y))
             if len(self.barriers) == 1:
-                return self._earliest(start, end, (before, after), crossed)
-            hidden = self._hidden(start, before, after)
+                return self._earliest(start, goal, (before, aims), crossed)
+            hidden = self._hidden(start, before, aims)
             first = np.stack([x & negate(h) for x, h in zip(crossed, hidden, strict=True)])
-            return while_loop(_is_open, shorten, (Cut(end, after, -1.0), first, 0.0))[0]
+            cut = while_loop(_is_open, shorten, (Cut(goal, aims, -1.0), first, 0.0))[0]
+            return cond(cut.event >= 0, lambda: cut, lambda: Cut(end, after, -1.0))
 
         def shorten(state: tuple[Cut, Any, Any]) -> tuple[Cut, Any, Any]:
             """A stop that lies beyond another barrier shows that that one was crossed earlier."""
@@ -151,30 +167,94 @@ class Watch:
 
         return when(np.any(np.stack(crossed)), stop, Cut(end, after, -1.0), rare=True)
 
-    def approach(
-        self, start: Spot, ends: tuple[Spot, Spot], levels: Any, s: Any, dw: Any, stream: Stream
-    ) -> Any:
-        """Turn a draw of W at `s` between `ends` into one of a path that stops at the later end.
+    def _unmirrored(self, end: Spot, free: Any, before: Any, after: Any) -> Any:
+        """The levels at `free`, for the barriers that the path neared on its way to a wall.
 
-        The distance from that barrier is then a Bessel bridge: the length of a bridge in three
+        They are extrapolated, as `cond_fn` need not be defined beyond a wall.
+        """
+        shifts = from_entries(
+            [np.sum(x.gradient(end.t, end.y, self._row) * (free - end.y)) for x in self.barriers]
+        )
+        return np.where(shifts * before < 0, after + shifts, after)
+
+    def _within_reach(self, barrier: Barrier, end: Spot, before: Any, after: Any, yes: Any) -> Any:
+        """False if walls stand between the step's end and the barrier."""
+        gradient = barrier.gradient(end.t, end.y, self._row)
+        beyond = end.y - 2 * after / np.sum(gradient * gradient) * gradient
+        at_wall = self._walls.clip(beyond)
+        blocked = np.all((gradient == 0) | (at_wall != beyond)) & all_finite(beyond)
+        return when(
+            blocked & negate(barrier.passed(before, after)),
+            lambda _: barrier.passed(before, barrier.level(end.t, at_wall, self._row)),
+            yes,
+        )
+
+    def survivor(
+        self,
+        spots: tuple[Spot, Spot, Spot],
+        levels: tuple[Any, Any],
+        s: Any,
+        draw: Callable[[], Any],
+        place: Callable[[Any], Spot],
+        stream: Stream,
+    ) -> Spot:
+        """The path at `s` inside a step, given that no event stopped it before the step's end.
+
+        `spots` are the step's start, the last save in it and its end; `levels` are those at its two
+        ends. `draw` gives W at `s` from the plain bridge, and `place` the spot for a value of W.
+        """
+        (start, last, end), right = spots, levels[1]
+        rates, left = self.variance_rates(start.t, start.y), self.levels(last.t, last.y)
+        hidden = self._hidden(start, *levels) if len(self.barriers) > 1 else [np.False_]
+        live = [
+            barrier.armed(levels[0][k]) & (rates[k] > 0) & negate(hidden[k])
+            for k, barrier in enumerate(self.barriers)
+        ]
+
+        def retry(state: tuple[Spot, Any, Any]) -> tuple[Spot, Any, Any]:
+            dw = draw()
+            for k, barrier in enumerate(self.barriers):
+                approach = functools.partial(self._approach, barrier, spots, left[k], s, stream)
+                dw = when(live[k] & (right[k] == 0), approach, dw, rare=True)
+            spot = place(dw)
+            here, stopped = self.levels(s, spot.y), np.False_
+            for k, barrier in enumerate(self.barriers):
+                early = barrier.crossed(left[k], here[k], rates[k] * (s - last.t), stream)
+                late = barrier.crossed(here[k], right[k], rates[k] * (end.t - s), stream)
+                crossed = choose(right[k] == 0, barrier.passed(left[k], here[k]), early | late)
+                stopped = stopped | (live[k] & crossed)
+            return spot, stopped, state[2] + 1
+
+        spot, stopped, _ = while_loop(
+            lambda x: x[1] & (x[2] < _MAX_TRIES), retry, (last, True, 0.0)
+        )
+        # A path so hemmed in by barriers that no draw fits has next to no spread there.
+        chord = _along(last, end, (s - last.t) / (end.t - last.t))._replace(t=s)
+        return cond(stopped, lambda: chord, lambda: spot)
+
+    def _approach(
+        self,
+        barrier: Barrier,
+        spots: tuple[Spot, Spot, Spot],
+        left: Any,
+        s: Any,
+        stream: Stream,
+        dw: Any,
+    ) -> Any:
+        """Turn a draw of W at `s` into one of a path that first meets the barrier at the end.
+
+        The distance from the barrier is then a Bessel bridge: the length of a bridge in three
         dimensions, of which `dw` gives the first.
         """
-        last, end = ends
+        start, last, end = spots
         share = (s - last.t) / (end.t - last.t)
-
-        def shift(barrier: Barrier, left: Any, dw: Any) -> Any:
-            g = self._equation.noise.values(start.t, start.y, self._row)
-            exposure = barrier.exposure(g, barrier.gradient(start.t, start.y, self._row))
-            rate, off_chord = np.sum(exposure * exposure), dw - last.dw - share * (end.dw - last.dw)
-            first = (1 - share) * left + np.sum(exposure * off_chord)
-            others = 2 * stream.exponential() * rate * (s - last.t) * (1 - share)
-            level = np.sign(left) * np.sqrt(first * first + others)
-            return dw + choose(rate > 0, (level - first) / rate, 0.0) * exposure
-
-        for barrier, left, right in zip(self.barriers, *levels, strict=True):
-            stops = barrier.armed(left) & (right == 0)
-            dw = when(stops, functools.partial(shift, barrier, left), dw, rare=True)
-        return dw
+        g = self._equation.noise.values(start.t, start.y, self._row)
+        exposure = barrier.exposure(g, barrier.gradient(start.t, start.y, self._row))
+        rate, off_chord = np.sum(exposure * exposure), dw - _along(last, end, share).dw
+        first = (1 - share) * left + np.sum(exposure * off_chord)
+        others = 2 * stream.exponential() * rate * (s - last.t) * (1 - share)
+        level = np.sign(left) * np.sqrt(first * first + others)
+        return dw + (level - first) / rate * exposure
 
     def _hidden(self, start: Spot, before: Any, after: Any) -> list[Any]:
         """Which barriers lie behind a parallel one for the whole step, and so cannot come first."""
@@ -216,7 +296,8 @@ class Watch:
             def halve(bounds: tuple[Any, Any]) -> tuple[Any, Any]:
                 middle = (bounds[0] + bounds[1]) / 2
                 spot = _along(start, end, middle)
-                passed = barrier.passed(a, barrier.level(spot.t, spot.y, self._row))
+                level = barrier.level(spot.t, self._walls.clip(spot.y), self._row)
+                passed = barrier.passed(a, level)
                 return choose(passed, bounds[0], middle), choose(passed, middle, bounds[1])
 
             return while_loop(lambda x: x[1] - x[0] > 2.0**-52, halve, (0.0, 1.0))[1]
@@ -230,22 +311,26 @@ class Watch:
 
         Moving along g gᵀ ∇c conditions the Gaussian spread on the level being zero.
         """
-        noise, row, t = self._equation.noise, self._row, chord.t
+        noise, walls, row, t = self._equation.noise, self._walls, self._row, chord.t
         g = noise.values(start.t, start.y, row)
         spread = np.sqrt((end.t - start.t) * share * (1 - share)) * self._stream.normals(noise.m)
         # A level that jumps as the state moves has no slope by which to come back to the barrier.
-        flat = np.all(barrier.gradient(t, chord.y, row) == 0)
+        inside = walls.clip(chord.y)
+        flat = np.all(barrier.gradient(t, inside, row) == 0)
         jumps = when(
-            flat, lambda _: barrier.level(t, start.y, row) != barrier.level(t, chord.y, row), False
+            flat, lambda _: barrier.level(t, start.y, row) != barrier.level(t, inside, row), False
         )
         spread = choose(jumps, 0.0, 1.0) * spread
 
         def newton(state: tuple[Any, ...]) -> tuple[Any, ...]:
             y, dw, turns, _ = state
             level, gradient = barrier.level(t, y, row), barrier.gradient(t, y, row)
+            if walls.present:  # an entry that a wall holds back leaves the work to the others
+                held = np.where(level * gradient > 0, y <= walls.lower, y >= walls.upper)
+                gradient = np.where(held, 0.0, gradient)
             exposure = barrier.exposure(g, gradient)
             variance, steepness = np.sum(exposure * exposure), np.sum(gradient * gradient)
-            by_noise = (variance > 0) & (turns < 12)  # the noise alone may never reach the barrier
+            by_noise = (variance > 0) & (turns < _NOISY_TURNS)
             push = choose(by_noise, -level / variance, 0.0) * exposure
             pull = choose(negate(by_noise) & (steepness > 0), -level / steepness, 0.0) * gradient
             move = noise.times(g, push) + pull
@@ -253,9 +338,16 @@ class Watch:
             settled = np.all(np.abs(move) <= 1e-9 * (size + np.abs(y)))
             # A barrier at zero is met exactly, not to a residue of either sign.
             y = np.where(np.abs(y + move) <= 2.0**-50 * np.abs(y), 0.0, y + move)
-            return y, dw + push, turns + 1, settled
+            return walls.clip(y), dw + push, turns + 1, settled
 
-        first = (chord.y + noise.times(g, spread), chord.dw + spread, 0.0, False)
+        guess, dw = chord.y + noise.times(g, spread), chord.dw + spread
+        if walls.present:  # W must still match the level, to which the guess is only a first try
+            mirrored = walls.mirror(guess)
+            gradient = barrier.gradient(t, mirrored, row)
+            exposure = barrier.exposure(g, gradient)
+            variance, shift = np.sum(exposure * exposure), np.sum(gradient * (mirrored - guess))
+            guess, dw = mirrored, dw + choose(variance > 0, shift / variance, 0.0) * exposure
+        first = (guess, dw, 0.0, False)
         y, dw, _, settled = while_loop(lambda s: negate(s[3]) & (s[2] < 100), newton, first)
         fail(
             negate(settled),
@@ -263,7 +355,7 @@ class Watch:
             "smooth near zero, with a slope that is not zero, or use a shorter step",
             "NOT_CONVERGED",
         )
-        return Spot(t, self._equation.walls.clip(y), dw)
+        return Spot(t, y, dw)
 
 
 def _is_open(state: tuple[Cut, Any, Any]) -> Any:
@@ -272,4 +364,4 @@ def _is_open(state: tuple[Cut, Any, Any]) -> Any:
 
 def _along(start: Spot, end: Spot, share: Any) -> Spot:
     t = choose(share < 1, start.t + share * (end.t - start.t), end.t)
-    return Spot(t, start.y + share * (end.y - start.y), share * end.dw)
+    return Spot(t, start.y + share * (end.y - start.y), start.dw + share * (end.dw - start.dw))
