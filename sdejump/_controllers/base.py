@@ -25,6 +25,12 @@ class State(NamedTuple):
         The ends of the solve.
     next_jump : float
         When the next jump is due: later than `t`, and infinite if there is none.
+
+    Examples
+    --------
+    >>> state = sj.State(t=0.0, y=np.array([4.0]), t0=0.0, t1=1.0, next_jump=np.inf)
+    >>> float(sj.PathBounded(h_max=0.1).step_size(None, state))
+    0.025
     """
 
     t: Any

@@ -22,6 +22,12 @@ class Noise:
         The step's length.
     dw : ndarray, shape (m,)
         The increments of the independent Brownian motions.
+
+    Examples
+    --------
+    >>> class Driftless(sj.OneStepMap):
+    ...     def step(self, sde, t, y, noise):
+    ...         return y + sde.diffusion_prod(t, y, noise.dw)
     """
 
     __slots__ = ("_area", "_space_time", "dw", "h")
