@@ -15,7 +15,13 @@ import matplotlib.pyplot as plt  # noqa: E402
 import pages  # noqa: E402
 from PIL import Image  # noqa: E402
 
-BENCHMARKS: list[list[str]] = []
+BENCHMARKS = [
+    ["-m", "benchmarks.paper"],
+    ["-m", "benchmarks.multilevel"],
+    ["-m", "benchmarks.work_precision"],
+    ["-m", "benchmarks.scale"],
+    ["-m", "benchmarks.speed", "--write"],
+]
 
 
 def save_figure(path: Path) -> None:
