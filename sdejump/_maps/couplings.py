@@ -13,6 +13,9 @@ from .._terms.sde import SDE
 from .._tracing.scalars import sum_by
 from .._tracing.sparsity import MatrixFree, Pattern
 
+# With 4 itself, rounding would decide at critical damping, and so would the choice of units.
+_NEARLY_FOUR = 3.87
+
 
 class Couplings(NamedTuple):
     """J_ii for each entry, and J_ij and J_ji for each pair i < j of entries that drive each other."""
@@ -59,4 +62,6 @@ class Couplings(NamedTuple):
         """Whether some pair of entries has complex eigenvalues, and so oscillates."""
         if not len(self.i):
             return np.False_
-        return np.any((self.own[self.i] - self.own[self.j]) ** 2 < -4 * self.forth * self.back)
+        product, gap = self.forth * self.back, self.own[self.i] - self.own[self.j]
+        # The first test costs nothing where the couplings are constant, and often settles it.
+        return np.any((product < 0) & (gap**2 < -_NEARLY_FOUR * product))

@@ -32,5 +32,7 @@ class ImplicitWhenStiff(Wrapper):
         def split() -> Any:
             return self.inner.step(sde._without_drift(), t, follow_drift(sde, t, y, noise.h), noise)
 
-        stiff = noise.h * sde._drift_rate(t, y) > _STABLE
+        rate = sde._drift_rate(t, y)
+        ahead = sde._drift_rate_ahead(t, y, noise.h, rate)
+        stiff = rate.exceeds(_STABLE, noise.h) | ahead.exceeds(2 * _STABLE, noise.h)
         return cond(stiff, split, lambda: self.inner.step(sde, t, y, noise), rare=True)

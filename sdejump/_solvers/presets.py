@@ -10,6 +10,7 @@ from .._controllers.stability_limited import StabilityLimited
 from .._maps.implicit_when_stiff import ImplicitWhenStiff
 from .._maps.milstein import Milstein
 from .._maps.projected import ProjectedMilstein
+from .._maps.third_order_when_turning import ThirdOrderWhenTurning
 from .jump_adapted import JumpAdaptedSolver
 
 
@@ -33,8 +34,10 @@ def adaptive_milstein(
 def robust_milstein(h_max: float, *, stops: Any = ()) -> JumpAdaptedSolver:
     """The solver for everyday use: stable with no tuning, in any units.
 
-    It is `Milstein` under `StabilityLimited`. Where even ``h_max / 128`` is too long for the drift,
-    the step is split-step backward. No state is ever projected or tamed.
+    It is `Milstein` under `StabilityLimited`, with two changes to the drift's part of a step. Where
+    the drift oscillates, that part is a third-order Runge-Kutta step, since Euler's spirals
+    outwards. Where even ``h_max / 128`` is too long, it is followed in linearly implicit pieces,
+    which damp an oscillation that is too fast for them. No state is ever projected or tamed.
 
     Its strong order, 1 with constant rates and no walls, is measured and not proved. To check that
     `h_max` is small enough, halve it until ``stats["num_steps"]`` nearly doubles, and see that the
@@ -54,4 +57,5 @@ def robust_milstein(h_max: float, *, stops: Any = ()) -> JumpAdaptedSolver:
     array([0.5])
     """
     controller = JumpTimeClamp(StabilityLimited(h_max), stops)
-    return JumpAdaptedSolver(Milstein(), controller, ImplicitWhenStiff(Milstein()))
+    main = ThirdOrderWhenTurning(Milstein())
+    return JumpAdaptedSolver(main, controller, ImplicitWhenStiff(main))

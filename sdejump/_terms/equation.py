@@ -34,6 +34,23 @@ class _Pairs(NamedTuple):
         return self.rows.sum(np.abs(products)).max()
 
 
+class Rate(NamedTuple):
+    """A rate, or its square: most steps only compare it, and then need no root."""
+
+    size: Any
+    squared: bool = False
+
+    def value(self) -> Any:
+        return np.sqrt(self.size) if self.squared else self.size
+
+    def within(self, limit: Any) -> Any:
+        return self.size <= (limit * abs(limit) if self.squared else limit)
+
+    def exceeds(self, bound: float, h: Any) -> Any:
+        """Whether h times the rate is above `bound`. NaN is not."""
+        return h * h * self.size > bound**2 if self.squared else h * self.size > bound
+
+
 class Equation:
     """The Itô form of an equation, as functions of ``(t, y, row)`` with a flat `y`."""
 
@@ -82,20 +99,20 @@ class Equation:
         jacobian, point = self.drift_jacobian, (t, y, row)
         return jacobian.sparse(point) or jacobian.whole.matrix_free(point)
 
-    def drift_rate(self, t: Any, y: Any, row: Any) -> Any:
+    def drift_rate(self, t: Any, y: Any, row: Any) -> Rate:
         """max_i sqrt(Σ_j |J_ij J_ji|) for J = Df: a rate that no change of units alters.
 
         If J is too full to store, an estimate of its spectral radius stands in.
         """
         pattern, slopes = self.drift_slopes(t, y, row)
         if isinstance(pattern, MatrixFree):
-            return slopes[0]
+            return Rate(slopes[0])
         pairs = self._drift_pairs(pattern)
         if not len(pairs.rows.places):
-            return np.float64(0)
+            return Rate(np.float64(0))
         if pairs.diagonal:
-            return np.abs(pairs.first.pick(slopes)).max()
-        return np.sqrt(pairs.largest_sum(slopes))
+            return Rate(np.abs(pairs.first.pick(slopes)).max())
+        return Rate(pairs.largest_sum(slopes), squared=True)
 
     def noise_rate(self, t: Any, y: Any, row: Any) -> Any:
         """max_i Σ_k Σ_j |G_ij G_ji| for G = Dg_k, likewise."""

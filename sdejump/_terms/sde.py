@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._tracing.control import attempt
 from .._tracing.scalars import sum_by
 from .._tracing.sparsity import Pattern
 from .._tracing.symbols import as_array
 from .._tracing.trace import Cell, current
-from .equation import Equation
+from .equation import Equation, Rate
 
 
 class SDE:
@@ -66,8 +67,19 @@ class SDE:
     def _sparse_drift_jacobian(self, t: Any, y: Any) -> tuple[Pattern, Any]:
         return self._equation.drift_slopes(*self._point(t, y))
 
-    def _drift_rate(self, t: Any, y: Any) -> Any:
+    def _drift_rate(self, t: Any, y: Any) -> Rate:
         return self._equation.drift_rate(*self._point(t, y))
+
+    def _drift_rate_ahead(self, t: Any, y: Any, h: Any, here: Rate) -> Rate:
+        """The rate where Euler's step of the drift ends, or `here` if the drift raises there."""
+
+        def look(_: Any) -> Any:
+            rate = self._drift_rate(t, y + h * self.drift(t, y))
+            # The pattern of a function with no graph can grow between the two points.
+            return rate.size if rate.squared == here.squared else rate.value() ** (1 + here.squared)
+
+        with np.errstate(all="ignore"):
+            return here._replace(size=attempt(look, here.size, lambda same, code: same))
 
     def _noise_rate(self, t: Any, y: Any) -> Any:
         return self._equation.noise_rate(*self._point(t, y))
@@ -91,5 +103,5 @@ class _Driftless(SDE):
     def _sparse_drift_jacobian(self, t: Any, y: Any) -> tuple[Pattern, Any]:
         return Pattern(*np.zeros((2, 0), np.intp)), np.zeros(0)
 
-    def _drift_rate(self, t: Any, y: Any) -> Any:
-        return np.float64(0)
+    def _drift_rate(self, t: Any, y: Any) -> Rate:
+        return Rate(np.float64(0))
