@@ -148,7 +148,8 @@ def field(
         return check(attribute.name, value, *details, **options)
 
     converter = attrs.Converter(convert, takes_field=True)
-    return attrs.field(default=default, converter=converter, kw_only=kw_only, repr=repr, eq=eq)
+    only: Any = {"kw_only": True} if kw_only else {}  # an explicit False would override the class
+    return attrs.field(default=default, converter=converter, repr=repr, eq=eq, **only)
 
 
 def optional(check: Callable[..., Any]) -> Callable[..., Any]:
