@@ -56,6 +56,8 @@ def strong_convergence(
 
     Since the areas are shared, the study cannot show the error of a `LevyArea`'s series.
 
+    The arguments not listed here are those of `solve`.
+
     Parameters
     ----------
     solvers : dict
@@ -68,8 +70,6 @@ def strong_convergence(
         By default, a stability-limited solver of order 1 or 1.5 that is not the one under test. It
         takes 16 times the steps of the finest level, or more: its own error is measured, and it is
         refined until that is about a tenth of the least error.
-
-    The other arguments are those of `solve`.
 
     Returns
     -------

@@ -77,6 +77,8 @@ def iterated_integrals(
     The k-th matrix depends only on the seed, on k and on its own increments. For Stratonovich
     integrals, add ``h / 2 * np.eye(m)``.
 
+    The arguments not listed here are those of `solve`.
+
     Parameters
     ----------
     dw : array_like, shape (..., m)
@@ -88,8 +90,6 @@ def iterated_integrals(
         order 1, unless `method` has a fixed accuracy.
     engine : {"auto", "compiled", "numpy"}
         ``"auto"`` compiles for m up to 16, and works on whole NumPy arrays beyond that.
-
-    The other arguments are those of `solve`.
 
     Returns
     -------

@@ -15,7 +15,20 @@ from .equation import Equation, Rate
 
 
 class SDE:
-    """One path's equation in Itô form, with `args` bound. States are flat, of shape ``(d,)``."""
+    """One path's equation in Itô form, with `args` bound. States are flat, of shape ``(d,)``.
+
+    Examples
+    --------
+    >>> class MyMilstein(sj.OneStepMap):
+    ...     strong_order = 1.0
+    ...     def step(self, sde, t, y, noise):
+    ...         euler = y + noise.h * sde.drift(t, y) + sde.diffusion_prod(t, y, noise.dw)
+    ...         return euler + sde.milstein_term(t, y, noise)
+    >>> growth = sj.DiffusionTerm(lambda t, y, args: y)
+    >>> solver, given = sj.FixedGridSolver(MyMilstein(), 1), sj.BrownianPath([1], [0.2])
+    >>> sj.solve(growth, solver, 0, 1, 1.0, brownian=given).ys
+    array([0.72])
+    """
 
     __slots__ = ("_backstops", "_equation", "_row")
 
