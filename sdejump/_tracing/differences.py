@@ -186,9 +186,11 @@ class Differences:
     def _raise_floor(self, point: Point) -> None:
         """A start at or near zero says little of the units: lengthen steps that rounding hides."""
         probe, here, y, size, step = self._site(point)
+        # The results hint at the units. Much farther out, a function may warn or never return.
+        extent = 1e3 * np.max(np.abs(here), initial=1.0, where=np.isfinite(here))
+        limit = _STEP * np.where(size == 0, extent, np.maximum(size, 1.0))
         one_by_one = self._width <= _FEW
         for chosen in np.eye(self._width) if one_by_one else [np.ones(self._width)]:
-            limit = _STEP * np.where(size == 0, 1e12, np.maximum(size, 1.0))
             last, hidden = step, np.abs(probe(y + chosen * step) - here) < 1e-9 * np.abs(here)
             while hidden.any() and (chosen * (last < limit)).any():
                 last = np.minimum(1e3 * last, limit)
