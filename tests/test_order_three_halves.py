@@ -1,5 +1,7 @@
 """The space-time integral, and the maps of order 1.5 that are built on it."""
 
+import re
+import struct
 import tracemalloc
 
 import attrs
@@ -191,5 +193,33 @@ def test_a_large_diagonal_model_needs_no_matrix(uniform, assert_mean):
     ],
 )
 def test_other_noise_is_refused_with_a_map_that_works(main, g, advice, uniform):
-    with pytest.raises(ValueError, match=advice):
+    with pytest.raises(ValueError, match=advice) as refusal:
         sj.solve(noise(g), uniform(0.1, main), 0, 1, [1.0, 1.0])
+    named = re.search(r"Use sj\.(\w+)", str(refusal.value))[1]
+    assert sj.solve(noise(g), uniform(0.1, getattr(sj, named)()), 0, 1, [1.0, 1.0], rng=0).ok
+
+
+def opaque(g):
+    return lambda t, y: g(t, np.array(struct.unpack(f"{len(y)}d", struct.pack(f"{len(y)}d", *y))))
+
+
+@pytest.mark.parametrize(
+    ("hide", "size"), [(opaque, 2), (lambda g: g, 4000)], ids=["opaque", "large"]
+)
+@pytest.mark.parametrize(
+    ("main", "g"),
+    [
+        (sj.SRA1(), lambda t, y: np.maximum(y / 30, 1)),
+        (sj.SRIW1(), lambda t, y: np.maximum(y[::-1] / 30, 1)),
+    ],
+    ids=["SRA1", "SRIW1"],
+)
+def test_noise_without_a_graph_is_refused_where_it_changes_kind(main, g, hide, size, uniform):
+    terms = sj.DriftTerm(lambda t, y, args: 50.0) + noise(hide(g))
+
+    def solve_until(t1):
+        return sj.solve(terms, uniform(0.1, main), 0, t1, np.zeros(size), rng=0, engine="numpy")
+
+    assert solve_until(0.4).ok
+    with pytest.raises(sj.SolveError, match=r"supports only .* not here\. Use sj\.Milstein"):
+        solve_until(1)

@@ -79,7 +79,7 @@ def check_noise(solver: Solver, noise: NoiseMatrix) -> None:
                 f"{type(held).__name__}.noise_types must be a set out of {NOISE_TYPES}, "
                 f"but is {declared!r}."
             )
-        if "general" not in allowed and not allowed & noise.structure:
+        if "general" not in allowed and not noise.rely_on(allowed):
             found = next(name for name in NOISE_TYPES if name in noise.structure)
             best = {"additive": "SRA1", "scalar": "SRIW1", "decoupled": "SRIW1"}.get(found)
             higher = f"sj.{best}(), of order 1.5, or " if best else ""
