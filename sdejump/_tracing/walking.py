@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from .control import Loop
 from .graph import Group, apply, branch, call, item, node, select
-from .primitives import PRIMITIVES, ROUTINES
+from .primitives import BITS, PRIMITIVES, ROUTINES
 from .symbols import Sym
 
 
@@ -47,6 +49,8 @@ class Rebuilder:
         op = old.op
         if op in PRIMITIVES:
             return apply(op, *args)
+        if op in ("select", "branch") and old.kind == BITS:  # a bare int would count as a float
+            args = [np.uint64(a) if type(a) is int else a for a in args]
         if op == "select":
             return select(*args)
         if op == "branch":
