@@ -10,15 +10,13 @@ import numpy as np
 from .._noise.areas.base import AreaPlan
 from .._noise.noise import Noise, NoiseSource
 from .._noise.streams import Streams
-from .._tracing.control import cond, when, while_loop
+from .._tracing.control import when, while_loop
 from .._tracing.failures import fail
 from .._tracing.program import PathIO
 from .._tracing.scalars import all_finite, negate
 from .barriers import Spot, Watch
 from .motion import Known
 from .problem import Problem
-
-_MAX_TRIES = 200
 
 
 class Cursor(NamedTuple):
@@ -93,35 +91,23 @@ class Saver:
 
         return while_loop(lambda x: x[0].time < step.end.t, save, (cursor, step.start))[0]
 
-    def _bridge(self, step: Step, last: Spot, s: Any) -> Spot:
-        left, right = Known(last.t, last.dw), Known(step.end.t, step.end.dw)
-        dw = self._problem.motion.between(self._io, step.w, left, right, s, self._source.normals())
-        y = step.form(self._source.noise(s - step.start.t, dw))
-        fail(negate(all_finite(y)), "the state became NaN or infinite at a save", "NONFINITE")
-        return Spot(s, y, dw)
-
     def _visit(self, step: Step, last: Spot, s: Any) -> Spot:
         """The path at `s`. With events, it is drawn given that it has not stopped by then."""
-        watch, trials = self._watch, self._trials
-        if watch is None or trials is None:
-            return self._bridge(step, last, s)
-        rates, left = watch.variance_rates(step.start.t, step.start.y), watch.levels(last.t, last.y)
 
-        def retry(state: tuple[Spot, Any, Any]) -> tuple[Spot, Any, Any]:
-            spot = self._bridge(step, last, s)
-            here, stopped = watch.levels(s, spot.y), np.False_
-            for k, barrier in enumerate(watch.barriers):
-                right = step.levels[1][k]
-                before = barrier.crossed(left[k], here[k], rates[k] * (s - last.t), trials)
-                later = barrier.crossed(here[k], right, rates[k] * (step.end.t - s), trials)
-                armed = barrier.armed(step.levels[0][k]) & (rates[k] > 0)
-                stopped = stopped | (armed & (before | (later & (right != 0))))
-            return spot, stopped, state[2] + 1
+        def draw() -> Any:
+            left, right = Known(last.t, last.dw), Known(step.end.t, step.end.dw)
+            normals = self._source.normals()
+            return self._problem.motion.between(self._io, step.w, left, right, s, normals)
 
-        spot, stopped, _ = while_loop(
-            lambda x: x[1] & (x[2] < _MAX_TRIES), retry, (last, True, 0.0)
-        )
-        return cond(stopped, _on_chord, lambda *_: spot, last, step.end, s)
+        def place(dw: Any) -> Spot:
+            y = step.form(self._source.noise(s - step.start.t, dw))
+            fail(negate(all_finite(y)), "the state became NaN or infinite at a save", "NONFINITE")
+            return Spot(s, y, dw)
+
+        if self._watch is None or self._trials is None:
+            return place(draw())
+        spots = (step.start, last, step.end)
+        return self._watch.survivor(spots, step.levels, s, draw, place, self._trials)
 
     def rest(self, cursor: Cursor, t: Any, y: Any, failed: Any) -> Cursor:
         """Hold the last state for all later saves; after a failure, only for those up to `t`."""
@@ -141,9 +127,3 @@ class Saver:
 
     def _pending(self, cursor: Cursor) -> Any:
         return cursor.index < len(self._problem.ts)
-
-
-def _on_chord(left: Spot, right: Spot, s: Any) -> Spot:
-    """For a path so hemmed in by barriers that no draw fits: its spread there is tiny too."""
-    share = (s - left.t) / (right.t - left.t)
-    return Spot(s, left.y + share * (right.y - left.y), left.dw + share * (right.dw - left.dw))

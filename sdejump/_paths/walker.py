@@ -151,11 +151,12 @@ class Walker:
 
         known_finite(node.t, node.y, noise.h, noise.dw)
         dw = noise.dw.copy()
-        start, end = Spot(node.t, node.y, np.zeros(len(dw))), Spot(t_next, form(noise), dw)
+        start, free = Spot(node.t, node.y, np.zeros(len(dw))), _call(lambda: advance(noise))
+        end = Spot(t_next, self._walls.mirror(free), dw)
         fail(negate(all_finite(end.y)), "the state became NaN or infinite", "NONFINITE")
         levels, event, backstops = node.levels, -1.0, self._backstops.value
         if self._watch:
-            end, levels, event = self._watch.cut(start, end, levels)
+            end, levels, event = self._watch.cut(start, end, levels, free)
         step = Step(start, end, node.w, form, (node.levels, levels))
         cursor = self._saver.during(node.cursor, step)
         self._backstops.value = backstops  # a save is no step
