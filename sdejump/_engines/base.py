@@ -142,7 +142,7 @@ class Gatherer(Protocol):
 
 
 Recipe = Callable[[Job, range, Arrays, int], Gatherer]
-"""Makes a gatherer from a job, its paths, their inputs, and the first one's row in the whole run."""
+"""Makes a gatherer from a job, its paths, their inputs, and the first one's row in the run."""
 
 
 def empty_outputs(job: Job, paths: int) -> Arrays:

@@ -133,7 +133,7 @@ def while_loop(
     for k in changed:
         value = tuple(loop.exit(closed, carry) for carry in inside[k])
         if trace.cells[k] is trace.failure:
-            merge_effects(*value, 0)
+            merge_effects(value[0], value[1], 0)
         else:
             trace.cells[k].value = value
     exits = [
@@ -163,7 +163,7 @@ def attempt(update: Callable[[T], T], value: T, recover: Callable[[T, Any], T]) 
     failed, code = trace.snapshot()[trace.cells.index(trace.failure)]
     trace.failure.value = outer
     if type(failed) is not Sym:
-        return recover(value, code) if failed else result  # type: ignore[no-any-return]
+        return recover(value, code) if failed else result
     kept = Outcome(result, trace.snapshot())
     merged = merge(failed, outcome_of(recover, value, code), kept, Group(rare=True))
     return adopt(merged)  # type: ignore[no-any-return]

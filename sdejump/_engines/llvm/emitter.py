@@ -25,7 +25,7 @@ class Slot(NamedTuple):
     """Where the words of a value's lanes begin."""
 
     base: str
-    index: int = 0
+    offset: int = 0
 
 
 class Memory(NamedTuple):
