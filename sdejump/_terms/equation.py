@@ -19,6 +19,7 @@ from .jump_source import JumpSource
 from .noise_matrix import NoiseMatrix
 from .reflection import Walls
 from .setting import Setting
+from .visits import Visits
 
 
 class _Pairs(NamedTuple):
@@ -67,6 +68,7 @@ class Equation:
         self.noise = NoiseMatrix([x for x in terms if isinstance(x, DiffusionTerm)], setting)
         self.jumps = [JumpSource(x, setting, t0, t1) for x in terms if isinstance(x, JumpTerm)]
         self.drift_jacobian = JacobianSum(self._jacobian_of(self.drift), self._parts(), self.d)
+        self._visits = Visits(self.drift, self.drift_jacobian)
         self._drift_pairs = PerPattern(
             lambda pattern: self._mirrored(pattern.rows, pattern.columns, 0)
         )
@@ -95,9 +97,8 @@ class Equation:
         return sum(parts[1:], parts[0]) if parts else np.zeros(self.d)
 
     def drift_slopes(self, t: Any, y: Any, row: Any) -> tuple[Pattern, Any]:
-        """Df, as `solve_shifted` takes it."""
-        jacobian, point = self.drift_jacobian, (t, y, row)
-        return jacobian.sparse(point) or jacobian.whole.matrix_free(point)
+        """Df, as `solve_shifted` takes it. The entries must not be changed."""
+        return self._visits.slopes(t, y, row) or self.drift_jacobian.whole.matrix_free((t, y, row))
 
     def drift_rate(self, t: Any, y: Any, row: Any) -> Rate:
         """max_i sqrt(Σ_j |J_ij J_ji|) for J = Df: a rate that no change of units alters.

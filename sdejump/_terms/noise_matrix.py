@@ -16,10 +16,11 @@ from .._tracing.jacobians import Jacobian, JacobianSum
 from .._tracing.scalars import sum_by
 from .._tracing.sparsity import Index, Indices, Pattern, PerPattern
 from .._tracing.symbols import Sym
-from .._tracing.trace import activate, current
+from .._tracing.trace import activate
 from .diffusion import DiffusionTerm, symmetric_root
 from .noise_slopes import Layout, Slopes
 from .setting import Setting, as_flat
+from .visits import Visits
 
 MAX_WITH_AREAS = 10_000  # Brownian motions; each matrix of their areas then takes 800 MB
 _NAME = "The diffusion g"
@@ -44,8 +45,9 @@ class _Block:
             )
         self.m = d if self.diagonal else found[-1]
         wanted = shape if self.diagonal else found
+        what = f"shape {wanted} every time"
         self.function = setting.bind_state_function(
-            term.g, lambda value: as_flat(_NAME, value, wanted, f"shape {wanted} every time")
+            term.g, lambda value: as_flat(_NAME, value, wanted, what)
         )
         places: Any = np.arange(math.prod(wanted))
         self.root = None
@@ -75,16 +77,6 @@ class _Block:
         return (values.reshape(-1, self.m) @ self.root).ravel()
 
 
-class _Visit:
-    """What is known of g at one point. A step asks for each part several times."""
-
-    __slots__ = ("g", "key", "row", "sparse")
-
-    def __init__(self, key: Any, row: Any, g: Any) -> None:
-        self.key, self.row, self.g = key, row, g
-        self.sparse: tuple[tuple[Pattern, Any] | None] | None = None
-
-
 class NoiseMatrix:
     """g, by its entries at `rows` and `columns`. Every method takes ``(t, y, row)``.
 
@@ -108,7 +100,7 @@ class NoiseMatrix:
         )
         self.has_stratonovich = bool(self._stratonovich.any())
         self.graphs = [block.function.graph for block in blocks]
-        self._points, self._visit = setting.points, _Visit(None, None, None)
+        self._points = setting.points
         firsts = np.cumsum([0, *(len(block.rows) for block in blocks)])
         parts = [
             (Jacobian(block, len(block.rows), *self._points), first)
@@ -117,6 +109,7 @@ class NoiseMatrix:
         whole = Jacobian(self._values, len(self.rows), *self._points)
         apart = len(parts) > 1 and not all(self.graphs)
         self.jacobian = JacobianSum(whole, parts if apart else [], d)
+        self._visits = Visits(self._values, self.jacobian)
         self._slopes = PerPattern(functools.partial(Slopes, self._layout))
         self.promises: set[frozenset[str]] = set()
 
@@ -124,24 +117,13 @@ class NoiseMatrix:
         parts = [block(t, y, row) for block in self._blocks] or [np.zeros(0)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _visited(self, t: Any, y: Any, row: Any) -> _Visit:
-        if current():
-            return _Visit(None, row, self._values(t, y, row))
-        key, visit = (t, y.tobytes()), self._visit
-        if visit.row is not row or visit.key != key:  # each path has a row of its own
-            visit = self._visit = _Visit(key, row, self._values(t, y, row))
-        return visit
-
     def values(self, t: Any, y: Any, row: Any) -> Any:
         """The entries, which must not be changed."""
-        return self._visited(t, y, row).g
+        return self._visits.value(t, y, row)
 
     def with_slopes(self, point: Point) -> tuple[Any, tuple[Pattern, Any] | None]:
         """The entries and their Jacobian, or `None` in place of one that is too full to store."""
-        visit = self._visited(*point)
-        if visit.sparse is None:
-            visit.sparse = (self.jacobian.sparse(point, visit.g),)
-        return visit.g, visit.sparse[0]
+        return self._visits.with_slopes(*point)
 
     def dense(self, values: Any) -> Any:
         places = self.rows * self.m + self.columns

@@ -51,8 +51,10 @@ def as_flat(name: str, value: Any, shape: tuple[int, ...], what: str, repeat: bo
     if type(value) is np.float64 or type(value) is float:
         if shape in ((), (1,)):
             return np.array([value])
+        if repeat:
+            return np.full(math.prod(shape), value)
     elif type(value) is Dual and value.shape == shape:
-        return value.reshape(-1)
+        return value if len(shape) == 1 else value.reshape(-1)
     array, size = as_real(name, value), math.prod(shape)
     found = np.shape(array)
     if found == shape or size == 1 == math.prod(found):
@@ -107,13 +109,16 @@ class Setting:
         self.shape, self.size = shape, math.prod(shape)
         self.arguments, self.points = arguments, points
         self.functions: list[UserFunction] = []
+        self._like_y = f"a scalar or the shape of y, {shape}"
 
     def shaped(self, y: Any) -> Any:
         """A flat state as the user sees it: a copy, which is theirs to change."""
+        if len(self.shape) == 1:
+            return y.copy()
         return y.reshape(self.shape).copy() if self.shape else y[0]
 
     def like_state(self, name: str, value: Any) -> Any:
-        return as_flat(name, value, self.shape, f"a scalar or the shape of y, {self.shape}")
+        return as_flat(name, value, self.shape, self._like_y)
 
     def bind(
         self, target: Any, invoke: Callable[..., Any], points: Sequence[Point] | None = None

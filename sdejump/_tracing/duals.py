@@ -77,7 +77,7 @@ class Dual(np.lib.mixins.NDArrayOperatorsMixin):
 
     def reshape(self, *shape: Any) -> Dual:
         slope = self.slope
-        if np.ndim(slope):
+        if type(slope) is np.ndarray:
             slope = np.broadcast_to(slope, self.shape).reshape(*shape)
         return Dual(self.value.reshape(*shape), slope)
 

@@ -155,7 +155,10 @@ class Jacobian:
 
     @functools.cached_property
     def _is_entrywise(self) -> bool:
-        return self.size == self._width > MAX_TRACED_SIZE and bool(self._by_duals(self._points[0]))
+        if not self.size == self._width > MAX_TRACED_SIZE:
+            return False
+        with taking_notes(), np.errstate(all="ignore"):
+            return bool(self._by_duals(self._points[0]))
 
     @functools.cached_property
     def _diagonals(self) -> dict[int, Pattern]:
@@ -163,9 +166,8 @@ class Jacobian:
 
     def _by_duals(self, point: Point, here: Any = None) -> tuple[Pattern, Any] | None:
         t, y, row = point
-        with taking_notes(), np.errstate(all="ignore"):
-            here = tried(lambda x: self._fn(t, x, row), self.size, y) if here is None else here
-            slopes = entrywise_slopes(lambda x: self._fn(t, x, row), y, here)
+        here = tried(lambda x: self._fn(t, x, row), self.size, y) if here is None else here
+        slopes = entrywise_slopes(lambda x: self._fn(t, x, row), y, here)
         return None if slopes is None else (self._diagonals[len(slopes)], slopes)
 
     def at(self, t: Any, y: Any, row: Any) -> tuple[Pattern, Any]:
