@@ -20,10 +20,31 @@ def _parameters(real: object) -> griffe.Parameters:
     return griffe.Parameters(*found)
 
 
+def _regroup(docstring: griffe.Docstring) -> None:
+    """Griffe splits "a, b : float" in two, and gives both a's default. Signatures show defaults."""
+    for section in docstring.parsed:
+        if section.kind is griffe.DocstringSectionKind.parameters:
+            kept: list[griffe.DocstringParameter] = []
+            for x in section.value:
+                x.value = None
+                if kept and x.description and x.description == kept[-1].description:
+                    kept[-1].name += f", {x.name}"
+                else:
+                    kept.append(x)
+            section.value = kept
+
+
 class RealSignatures(griffe.Extension):
+    def on_package(self, *, pkg: griffe.Module, **_: object) -> None:
+        for module in (pkg, pkg["ops"], pkg["problems"], pkg["testing"]):
+            for name in module.exports:
+                if docstring := module[str(name)].docstring:
+                    _regroup(docstring)
+
     def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
         if obj.docstring:  # as Python, "ndarray, shape (n,)" would be shown as "shape(n)"
-            obj.docstring.value = obj.docstring.value.replace(", shape (", " of shape (")
+            text = obj.docstring.value.replace(", shape (", " of shape (")
+            obj.docstring.value = text.replace("::\n", ":\n")
 
     def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
         for parameter in func.parameters:
