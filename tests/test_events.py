@@ -276,3 +276,42 @@ def test_a_stop_lies_on_the_barrier_and_inside_the_walls(uniform, assert_mean):
     np.testing.assert_allclose(np.linalg.norm(sol.ys[:, 0], axis=1), 1, rtol=1e-12)
     assert sol.ys.min() >= 0
     assert_mean(sol.event_times, 0.49, bias=2**-8)
+
+
+@pytest.mark.parametrize(
+    ("cond_fn", "h"),
+    [
+        (lambda t, y, args: y - (50 if t < 0.5 else 0.2), 0.25),
+        (lambda t, y, args: y - (np.inf if t < 0.5 else 0.2), 1),
+        (lambda t, y, args: y - 0.2 if t > 0.5 else -1, 0.25),
+        (lambda t, y, args: y - 0.2 if t > 0.5 else -1, 0.3),
+    ],
+)
+def test_a_barrier_that_leaps_across_the_path_leaves_the_state_alone(
+    cond_fn, h, uniform, assert_mean
+):
+    sol = sj.solve(NOISE, uniform(h), 0, 1, 0.0, paths=40_000, rng=19, event=sj.Event(cond_fn))
+    middle = norm(scale=0.5**0.5)
+    assert np.nanmin(sol.event_times) == pytest.approx(0.5, abs=1e-15)
+    assert_mean(sol.event_times < 0.5 + 1e-15, middle.sf(0.2))
+    survival = middle.expect(lambda x: 2 * middle.cdf(0.2 - x) - 1, ub=0.2)
+    assert_mean(sol.result == sj.Result.SUCCESS, survival)
+    assert_mean(sol.ys, 0)
+
+
+def test_a_barrier_watched_only_on_dates(engine, uniform):
+    event = sj.Event(lambda t, y, args: y - 0.6 if t in (0.5, 0.75) else -1)
+    sol = sj.solve(RISE, uniform(0.25), 0, 1, 0.0, event=event, engine=engine)
+    assert (sol.event_times, sol.ys[0]) == (0.75, 0.75)
+
+
+@pytest.mark.parametrize(
+    ("cond_fn", "chance"),
+    [
+        (lambda t, y, args: (y - 1) ** 3, 2 * norm.sf(1)),
+        (lambda t, y, args: (y - 1) ** 2 + 0.01, 0),
+    ],
+)
+def test_a_level_that_bends_away_from_zero(cond_fn, chance, uniform, assert_mean):
+    sol = sj.solve(NOISE, uniform(0.05), 0, 1, 0.0, paths=20_000, rng=20, event=sj.Event(cond_fn))
+    assert_mean(sol.result == sj.Result.EVENT, chance)
