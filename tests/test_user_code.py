@@ -257,6 +257,8 @@ def adds_flags(t, y, args):
     lambda t, y, args: [exp(y[0]), sqrt(y[1]), math.log(y[2], 3)],
     lambda t, y, args: [math.exp(400 * y[0]), math.cosh(y[1])],
     lambda t, y, args: [math.pow(y[0], y[1]), math.fmod(y[0], t + 1)],
+    lambda t, y, args: [math.remainder(3 * y[0], y[1]), math.remainder(round(4 * y[2]), 2)],
+    lambda t, y, args: np.take(TABLE, int(t * 99)) + np.take(MATRIX, int(3 * t), axis=1),
     lambda t, y, args: [math.asin(y[0]), math.atanh(y[1] / 3), math.atan2(*y[:2])],
     lambda t, y, args: [math.floor(y[0]), math.ceil(y[1]), math.hypot(*y), math.erf(t)],
     lambda t, y, args: [math.fsum(y), math.prod(y), math.dist(y, TUPLE), math.radians(t)],

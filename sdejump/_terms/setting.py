@@ -34,14 +34,18 @@ def as_real(name: str, value: Any) -> Any:
         array = np.asarray(value)
     except ValueError:
         array = np.asarray(None)
-    if array.dtype.kind == "c":
+    objects = list(array.flat) if array.dtype == object else []
+    if array.dtype.kind == "c" or any(isinstance(x, complex | np.complexfloating) for x in objects):
         raise TypeError(f"{name} returned {_checks.show(value)}. {_checks.SPLIT_COMPLEX}")
-    if array.dtype.kind not in "fiubO" or (array.dtype == object and None in array.flat):
+    if array.dtype.kind not in "fiubO" or not all(hasattr(x, "__float__") for x in objects):
         raise TypeError(
             f"{name} must return a real number or an array of them with even rows, but returned "
             f"{_checks.show(value)}. Check its return statement."
         )
-    return array.astype(np.float64)
+    array = array.astype(np.float64)
+    if isinstance(value, np.ma.MaskedArray):  # what lies under a mask is no result
+        array[np.ma.getmaskarray(value)] = np.nan
+    return array
 
 
 def as_flat(name: str, value: Any, shape: tuple[int, ...], what: str, repeat: bool = True) -> Any:

@@ -357,6 +357,7 @@ REPLACEMENTS: dict[int, Any] = {
     **{id(joiner): _Joiner(joiner) for joiner in (np.r_, np.c_)},
     id(np.empty): _blank(np.zeros),
     id(np.full): _full,
+    id(np.take): functools.partial(call_library, np.take),  # NumPy looks at the table alone
     # The dtype of a traced array is `object`.
     id(np.finfo): lambda dtype: np.finfo(float if np.dtype(dtype).kind == "O" else np.dtype(dtype)),
     id(np.array): _array,

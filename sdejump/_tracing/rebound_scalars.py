@@ -178,6 +178,14 @@ def _fmod(x: Any, y: Any) -> Any:
     return np.fmod(x, y)
 
 
+def _remainder(x: Any, y: Any) -> Any:
+    """x less the nearest multiple of y, the even one in a tie. Every step is exact."""
+    size = abs(y)
+    rest = abs(_fmod(x, 2 * size))
+    rest = select(2 * rest > size, rest - select(2 * (rest - size) >= size, 2 * size, size), rest)
+    return rest * np.copysign(1.0, x)
+
+
 def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
     bound = np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
     return np.equal(a, b) | (np.less_equal(abs(a - b), bound) & np.isfinite(a - b))
@@ -218,6 +226,7 @@ _MATH: dict[str, Callable[..., Any]] = {
     "modf": lambda x: (np.copysign(np.where(np.isinf(x), 0, x - np.trunc(x))[()], x), np.trunc(x)),
     "pow": _pow,
     "fmod": _fmod,
+    "remainder": _remainder,
     "hypot": _hypot,
     "isclose": _isclose,
 }
