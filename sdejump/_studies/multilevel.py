@@ -55,9 +55,11 @@ def multilevel(
     work grows as ``rmse**-2``, where that of `estimate` grows as ``rmse**-3``.
 
     From level to level, h is halved until the mean number of steps has grown 1.5 times, since
-    jumps or a stability limit may set the mesh. The levels are independent, and the result is the
-    same to the bit for any `workers` and `executor`. The arguments not listed here are those of
-    `solve`, but `PerPath` is refused.
+    jumps or a stability limit may set the mesh. The finest level is checked against a mesh that
+    shares no grid point with it, since halved grids can all miss the same feature.
+
+    The levels are independent, and the result is the same to the bit for any `workers` and
+    `executor`. The arguments not listed here are those of `solve`, but `PerPath` is refused.
 
     Parameters
     ----------
@@ -71,7 +73,7 @@ def multilevel(
         The first level's step. By default it is the longest from which halving refines the mesh,
         less any levels that are unstable or cost more than they save.
     max_work : float
-        A cap on the steps of all paths together, beyond the first trial runs. If the target would
+        A cap on the steps of all paths together, beyond a few trial runs. If the target would
         need more, that is reported at once, with a rougher estimate.
 
     Returns

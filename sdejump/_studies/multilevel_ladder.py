@@ -17,11 +17,13 @@ from .._paths.problem import Request
 from .._plan import Engine, make_plan
 from .._solvers.base import Solver
 from .._solvers.jump_adapted import JumpAdaptedSolver
-from .multilevel_sampler import Sampler, effort
+from .multilevel_sampler import Sampler
 
 _GROWTH = 1.5  # of the mean steps, from one level to the next
-_PATIENCE = {"compiled": 2e8, "numpy": 2e5}
+_PATIENCE = {"compiled": 4e8, "numpy": 4e5}
 _MOST_HALVINGS = 20
+_FEWEST_PATHS = 32
+_GOLDEN = (1 + 5**0.5) / 2
 
 
 class Ladder:
@@ -57,7 +59,7 @@ class Ladder:
     @property
     def patience(self) -> float:
         """The effort still to be had, a second's worth in all, for work that may lead nowhere."""
-        spent = sum(x.paths * effort(x.cost) if x.paths else x.num_steps for x in self._samplers)
+        spent = sum(x.paths * x.effort if x.paths else x.num_steps for x in self._samplers)
         return float(_PATIENCE[self._samplers[-1].plan.job.engine] - spent)
 
     @property
@@ -70,20 +72,22 @@ class Ladder:
         return any(x.times is None for x in self._samplers[-1].plan.program.problem.equation.jumps)
 
     def pilot_paths(self, steps: float) -> int:
-        return int(np.clip(2**20 / max(steps, 1), 32, 256)) if self.random else 2
+        return int(np.clip(2**20 / max(steps, 1), _FEWEST_PATHS, 256)) if self.random else 2
 
     def _solver(self, h: float) -> Solver:
         name, example = f"solver_at({h:g})", "sj.robust_milstein(h)"
         return _checks.instance(name, self._solver_at(h), Solver, example)  # type: ignore[no-any-return]
 
-    def _pilot(self, hs: Sequence[float], solvers: Sequence[Solver] = ()) -> Sampler:
+    def _pilot(
+        self, hs: Sequence[float], solvers: Sequence[Solver] = (), *, brief: bool = False
+    ) -> Sampler:
         seed = np.random.SeedSequence(self.seed, spawn_key=(len(self._samplers),))
         solvers = solvers or [self._solver(h) for h in hs]
         plan = make_plan(self.request, solvers, paths=2, rng=seed_from(seed), engine=self._engine)
         if plan.job.engine == "numpy":
             self._engine = "numpy"  # one warning will do
         self._samplers.append(sampler := Sampler(hs, plan, self._resources))
-        sampler.draw(self.pilot_paths(self.span / hs[-1]), survey=True)
+        sampler.draw(self.pilot_paths(np.inf if brief else self.span / hs[-1]), survey=True)
         return sampler
 
     def extend(self) -> None:
@@ -120,6 +124,17 @@ class Ladder:
     def start_from(self, k: int) -> None:
         """Drop the levels below the k-th, which then draws fn itself."""
         self.levels = [self._pilot(self.levels[k].hs[-1:]), *self.levels[k + 1 :]]
+
+    def off_grid_probe(self) -> Sampler | None:
+        """The finest solver beside one with hundreds of steps or more, and no node in common.
+
+        Halved grids can all miss a short pulse, or all meet a periodic force at the same phase.
+        """
+        finest = self.levels[-1].hs[-1]
+        h = min(finest, self.span / 256) / _GOLDEN
+        if self.span / h + 2 * self.levels[-1].steps[-1] > self.request.max_steps:
+            return None
+        return self._pilot([finest, h], brief=True)
 
     def stability_probe(self) -> Sampler | None:
         """The finest solver beside itself with half the stability limit, if that limit binds.

@@ -93,39 +93,40 @@ class MultilevelEstimate:
         )
         return "\n".join([heading, *("".join(map(str.rjust, row, widths)) for row in rows)])
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, ax: Any = None) -> Any:
         """Draw each level's mean, variance, paths and steps against h. Needs the ``plot`` extra.
 
         The first level, which is no correction, stands apart.
 
         Parameters
         ----------
-        axes : four matplotlib.axes.Axes, optional
+        ax : four matplotlib.axes.Axes, optional
             By default, those of a new figure.
 
         Returns
         -------
         The four axes.
         """
-        if axes is None:
+        if ax is None:
             pyplot = require("matplotlib.pyplot", "plot")
-            axes = pyplot.subplots(1, 4, figsize=(11, 2.8), layout="constrained")[1]
-        if np.size(axes) != 4:
-            raise ValueError(f"axes must be four, as from plt.subplots(2, 2), but got {axes!r}.")
+            ax = pyplot.subplots(1, 4, figsize=(11, 2.8), layout="constrained")[1]
+        if np.size(ax) != 4:
+            raise ValueError(f"ax must be four axes, as from plt.subplots(2, 2), but got {ax!r}.")
         hs = np.array([level.h for level in self.levels])
-        panels = {
+        panels: dict[str, list[float]] = {
             "|mean|": [abs(_largest(level.mean)) for level in self.levels],
             "variance": [_largest(level.variance) for level in self.levels],
             "paths": [level.paths for level in self.levels],
             "steps in all": [level.paths * level.cost for level in self.levels],
         }
-        for ax, (title, values) in zip(np.ravel(axes), panels.items(), strict=True):
-            ax.plot(hs[:1], values[:1], "s", color="C1", label="first level")
-            ax.plot(hs[1:], values[1:], "o-", color="C0", markersize=4, label="corrections")
-            ax.set_xscale("log", base=2)
+        axes: list[Any] = list(np.ravel(ax))
+        for panel, (title, values) in zip(axes, panels.items(), strict=True):
+            panel.plot(hs[:1], values[:1], "s", color="C1", label="first level")
+            panel.plot(hs[1:], values[1:], "o-", color="C0", markersize=4, label="corrections")
+            panel.set_xscale("log", base=2)
             if max(values) > 0:
-                ax.set_yscale("log", nonpositive="mask")
-            ax.set(xlabel="h", title=title, xlim=(1.5 * hs[0], hs[-1] / 1.5))
-            ax.grid(True, alpha=0.3)
-        np.ravel(axes)[0].legend(fontsize="small")
-        return axes
+                panel.set_yscale("log", nonpositive="mask")
+            panel.set(xlabel="h", title=title, xlim=(1.5 * hs[0], hs[-1] / 1.5))
+            panel.grid(True, alpha=0.3)
+        axes[0].legend(fontsize="small")
+        return ax

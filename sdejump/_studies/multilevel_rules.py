@@ -12,26 +12,32 @@ import numpy as np
 
 from .multilevel_sampler import Sampler, effort
 
-BIAS_SHARE = 0.5  # of the target error; the standard error gets the rest, in squares
-_VARIANCE_SHARE = 1 - BIAS_SHARE**2
+# Shares of the target error, of which the standard error gets the rest, in squares. Fine levels
+# cost little, so a bias that is no noise is brought down to the first.
+SMALL_BIAS, LARGEST_BIAS = 0.2, 0.5
 _SIGNIFICANT = 3  # standard errors
 _ROUNDING = 1e-9
+_STEEPEST_FALL = 12  # of the variance from level to level; at strong order 1.5 it is 8
 _UNSEEN = 4  # among n paths, an event of probability 4/n is missed one time in fifty
 
 
-def best_paths(variances: Any, steps: Any, target: float) -> Any:
+def allowed_stderr(target: float, bias: Any = 0.0) -> Any:
+    return target * np.sqrt(1 - np.clip(bias / target, SMALL_BIAS, LARGEST_BIAS) ** 2)
+
+
+def best_paths(variances: Any, efforts: Any, allowed: Any) -> Any:
     """Giles's allocation, N ∝ sqrt(V/C). `variances` has shape ``(levels, entries)``."""
-    deviations, roots = np.sqrt(variances) / target, np.sqrt(effort(np.asarray(steps)))[:, None]
-    return (deviations / roots * (deviations * roots).sum(axis=0)).max(axis=1) / _VARIANCE_SHARE
+    deviations, roots = np.sqrt(variances) / allowed, np.sqrt(efforts)[:, None]
+    return (deviations / roots * (deviations * roots).sum(axis=0)).max(axis=1)
 
 
-def paths_for_variance(levels: Sequence[Sampler], target: float) -> Any:
-    """The paths that each level needs in all."""
+def paths_for_variance(levels: Sequence[Sampler], allowed: Any) -> Any:
+    """The paths that each level needs in all, for the `allowed` standard error."""
     paths = np.array([float(level.paths) for level in levels])
-    if (stderr(levels) <= np.sqrt(_VARIANCE_SHARE) * target).all():
+    if (stderr(levels) <= allowed).all():
         return paths
-    best = best_paths([x.variance for x in levels], [x.cost for x in levels], target)
-    return np.where(best > paths, 1.02 * best + 1, paths)  # the margin saves many tiny rounds
+    best = best_paths([x.variance for x in levels], [x.effort for x in levels], allowed)
+    return np.where(best > paths, 1.01 * best + 1, paths)  # the margin saves many tiny rounds
 
 
 def paths_for_trust(levels: Sequence[Sampler], target: float) -> Any:
@@ -44,7 +50,14 @@ def paths_for_trust(levels: Sequence[Sampler], target: float) -> Any:
     # cheap, so allow for the first few rare values being small ones.
     first = levels[0]
     sizes[0] = 8 * whole * (first.thin | (whole**2 > first.paths * first.variance))
-    return _UNSEEN * np.max(sizes, axis=1) / target
+    paths = _UNSEEN * np.max(sizes, axis=1) / target
+    # No map makes the variance fall so steeply. More likely, rare pairs that part at a jump or at a
+    # step in fn carry it, and only the level before has had the paths to meet one.
+    for k in range(2, len(levels)):
+        steep = _STEEPEST_FALL * levels[k].variance < levels[k - 1].variance
+        enough = _UNSEEN * (whole * steep).max() / target
+        paths[k] = max(paths[k], min(levels[k - 1].paths, enough))
+    return paths
 
 
 def value_range(levels: Sequence[Sampler]) -> Any:
@@ -95,14 +108,19 @@ def unsettled(levels: Sequence[Sampler], target: float) -> bool:
     return False
 
 
+def loosely_coupled(levels: Sequence[Sampler]) -> bool:
+    """Whether the last corrections vary so much that finer levels may change the whole plan."""
+    return any((x.variance > 0.1 * x.values.variance.min(axis=0)).any() for x in levels[-2:])
+
+
 def best_start(levels: Sequence[Sampler], target: float) -> int:
     """The level from which the work left is clearly least. Two corrections always stay."""
     work = []
     for k, base in enumerate(levels[:-2]):
         rest = levels[k + 1 :]
         variance = base.values.variance[-1] if k else base.variance
-        steps = np.array([base.steps[-1], *(x.cost for x in rest)])
-        paths = best_paths([variance, *(x.variance for x in rest)], steps, target)
+        efforts = np.array([effort(base.steps[-1], 1), *(x.effort for x in rest)])
+        paths = best_paths([variance, *(x.variance for x in rest)], efforts, target)
         drawn = [0 if k else base.paths, *(x.paths for x in rest)]
-        work.append(np.maximum(paths - drawn, 0) @ effort(steps))
-    return int(np.argmin(work)) if min(work) < 0.7 * work[0] else 0
+        work.append(np.maximum(paths - drawn, 0) @ efforts)
+    return int(np.argmin(work)) if min(work) < 0.85 * work[0] else 0

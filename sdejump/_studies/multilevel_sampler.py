@@ -18,7 +18,7 @@ from .._plan import Plan
 from .moments import Moments
 from .streaming import stream_moments
 
-_PATH_OVERHEAD = 16  # starting and averaging a path take about as long as this many steps
+_PATH_OVERHEAD = 40  # starting and averaging a path take about as long as this many steps
 _SURVEY_FLOATS = 2**20
 _FEWEST_CARRIERS = 5
 _UNSTABLE = ("NONFINITE", "NOT_CONVERGED")
@@ -87,6 +87,11 @@ class Sampler:
     def cost(self) -> float:
         """Steps for each path, of both solvers."""
         return self.num_steps / self.paths
+
+    @property
+    def effort(self) -> float:
+        """The time that a path takes, in steps of one solver alone."""
+        return effort(self.cost, len(self.hs))
 
     @property
     def steps(self) -> Any:
@@ -171,6 +176,6 @@ class Sampler:
             )
 
 
-def effort(steps: Any) -> Any:
-    """The time that a path of so many steps takes, in steps. Timing it would not repeat."""
-    return steps + _PATH_OVERHEAD
+def effort(steps: float, solvers: int) -> float:
+    """A model of a path's time, as timing it would not repeat. Coupled steps take twice as long."""
+    return solvers * (steps + _PATH_OVERHEAD)

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import multilevel_rules as rules
 from .multilevel_ladder import Ladder
-from .multilevel_sampler import effort
+from .multilevel_sampler import Sampler
 
 # A level's paths grow at most so many times in a round, as the plan rests on those it has.
 _BOLD, _WARY = 64, 4
@@ -28,12 +28,13 @@ class Search:
     def __init__(self, ladder: Ladder, rmse: float, max_work: float) -> None:
         self.ladder, self._target, self._limit = ladder, rmse, max_work
         self.needed: float | None = None
-        self._hidden_bias: Any = 0.0
+        self._hidden_bias: Any = None  # until it is probed, on the finest level
 
     @property
     def bias(self) -> Any:
         levels = self.ladder.levels
-        return rules.bias(levels) + self._hidden_bias if len(levels) > 1 else 0 * levels[0].mean
+        shown = rules.bias(levels) if len(levels) > 1 else 0 * levels[0].mean
+        return shown if self._hidden_bias is None else shown + self._hidden_bias
 
     @property
     def blind(self) -> Any:
@@ -48,21 +49,24 @@ class Search:
     def _improve(self) -> bool:
         """Do the most pressing thing, and say whether there was any."""
         ladder, levels = self.ladder, self.ladder.levels
-        if rules.unsettled(levels, self._target) and ladder.patience > 0 and self._extend():
+        if rules.unsettled(levels, self._target) and self._extend_on_trial():
             return True
         if ladder.free and (start := rules.best_start(levels, self._target)):
             ladder.start_from(start)
             return True
         if self._loosen():
             return True
-        allowed = rules.BIAS_SHARE * self._target
-        if (rules.bias(levels, at_least=True) > allowed).any() and self._extend():
+        small, largest = rules.SMALL_BIAS * self._target, rules.LARGEST_BIAS * self._target
+        if (rules.bias(levels, at_least=True) > small).any() and self._extend():
             return True
-        if self._draw() or self._look_for_rare_events():
+        if self._draw(small) or self._look_for_rare_events():
             return True
-        if (self.bias <= allowed).all():
-            self._hidden_bias = self._bias_of_stability_limit()
-        return bool((self.bias > allowed).any()) and self._extend()
+        if (self.bias > largest).any() and self._extend():
+            return True
+        if self._hidden_bias is None:
+            self._hidden_bias = self._probe_for_bias()
+            return True
+        return self._draw(self.bias)
 
     @property
     def _room(self) -> float:
@@ -78,15 +82,18 @@ class Search:
             if self._pilot_work(steps) > self._room or 2 * steps > self.ladder.request.max_steps:
                 return False
         self.ladder.extend()
-        self._hidden_bias = 0.0
+        self._hidden_bias = None
         return True
+
+    def _extend_on_trial(self) -> bool:
+        return self.ladder.patience > 0 and self._extend()
 
     def _work_left(self) -> float:
         """A low estimate, so that only a hopeless target is given up."""
         levels = self.ladder.levels
-        paths = rules.paths_for_variance(levels, self._target)
+        paths = rules.paths_for_variance(levels, rules.allowed_stderr(self._target))
         work = float(sum((n - x.paths) * x.cost for n, x in zip(paths, levels, strict=True)))
-        excess = rules.bias(levels, at_least=True) / (rules.BIAS_SHARE * self._target)
+        excess = rules.bias(levels, at_least=True) / (rules.LARGEST_BIAS * self._target)
         if (excess > 1).any():
             growth = (excess ** (1 / np.maximum(rules.weak_order(levels), 1))).max()
             work += self._pilot_work(levels[-1].steps[-1] * growth)
@@ -97,17 +104,21 @@ class Search:
         if (left := self._work_left()) <= self._room:
             return False
         if self.needed is None:
+            if rules.loosely_coupled(self.ladder.levels) and self._extend_on_trial():
+                return True
             spent, base = self.ladder.num_steps, self.ladder.levels[0]
-            more = max(self.ladder.patience, 0) * base.cost / effort(base.cost)
+            more = max(self.ladder.patience, 0) * base.cost / base.effort
             self.needed, self._limit = spent + left, min(self._limit, spent + more)
         while self._work_left() > self._room:
             self._target *= 1.25
         return True
 
-    def _draw(self) -> bool:
+    def _draw(self, bias: Any) -> bool:
+        """Add paths, until the standard error leaves room for this bias."""
         levels, drew = self.ladder.levels, False
         trust = rules.paths_for_trust(levels, self._target)
-        wanted = np.maximum(rules.paths_for_variance(levels, self._target), trust)
+        allowed = rules.allowed_stderr(self._target, bias)
+        wanted = np.maximum(rules.paths_for_variance(levels, allowed), trust)
         for level, paths, doubt in zip(levels, wanted, trust, strict=True):
             thin = bool(doubt > level.paths)
             paths = min(paths, (_WARY if thin else _BOLD) * level.paths)
@@ -124,18 +135,24 @@ class Search:
             if levels[0].jumps >= _FEWEST_JUMPS or not self.ladder.has_random_jumps:
                 return False
         more = min(level.paths for level in levels)
-        if more * sum(effort(x.cost) for x in levels) > min(self.ladder.patience, self._room):
+        if more * sum(x.effort for x in levels) > min(self.ladder.patience, self._room):
             return False
         for level in levels:
             level.draw(more, survey=True)
         return True
 
-    def _bias_of_stability_limit(self) -> Any:
-        """At order 1, twice what halving the limit changes beyond doubt."""
-        if (probe := self.ladder.stability_probe()) is None:
+    def _probe_for_bias(self) -> Any:
+        """What the corrections cannot show. At order 1, halving a limit removes half its bias."""
+        limited = 2 * self._sure_change(self.ladder.stability_probe(), share=1 / 2, doubt=2)
+        missed = self._sure_change(self.ladder.off_grid_probe(), share=1 / 16, doubt=3)
+        return np.maximum(limited, missed - rules.bias(self.ladder.levels))
+
+    def _sure_change(self, probe: Sampler | None, share: float, doubt: float) -> Any:
+        """The probe's mean less `doubt` standard errors, for at most a `share` of the work done."""
+        if probe is None:
             return 0.0
-        affordable = min(self.ladder.num_steps / 2, self._room) / probe.cost
-        wanted = min(probe.variance.max() * (8 / self._target) ** 2, affordable)
-        if (more := int(wanted) - probe.paths) > 0:
+        affordable = min(share * self.ladder.num_steps, self._room) / probe.cost
+        wanted = min(max(probe.variance.max() * (8 / self._target) ** 2, 256), affordable)
+        if self.ladder.random and (more := int(wanted) - probe.paths) > 0:
             probe.draw(more, survey=False)
-        return 2 * np.maximum(np.abs(probe.mean) - 2 * probe.stderr, 0)
+        return np.maximum(np.abs(probe.mean) - doubt * probe.stderr, 0)
