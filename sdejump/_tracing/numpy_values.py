@@ -24,7 +24,7 @@ CONSTANT, UNIFORM, VARYING = range(3)
 # Functions whose rules run even on constants, since they share memory, write or call back.
 ALWAYS_TRACED: set[Any] = set()
 
-# A scan is spelt out entry by entry. Past this length it compiles slowly, and NumPy runs it as fast.
+# A scan is spelt out entry by entry. Past this length it compiles slowly, and NumPy is as fast.
 MAX_SCANNED = 2048
 
 _WHOLE = frozenset({"floor", "ceil", "trunc", "rint"})
