@@ -4,6 +4,7 @@ import concurrent.futures as cf
 import multiprocessing
 import os
 import pickle
+import signal
 import sys
 import threading
 
@@ -118,6 +119,28 @@ def test_local_exceptions_and_warnings_come_back(executor, engine):
     assert "Path 17" in raised.value.__notes__[0] and raised.traceback[-1].name == "drift"
 
 
+def test_studies_on_dask(client):
+    growth = sj.DiffusionTerm(lambda t, y, args: 0.3 * y)
+    model = (growth, lambda h: sj.FixedGridSolver(sj.Euler(), h), 0, 1, 1.0)
+    here, there = (
+        sj.multilevel(*model, fn=lambda t, y, args: y**2, rmse=0.02, rng=0, executor=x)
+        for x in (None, client)
+    )
+    assert (here.mean, here.stderr) == (there.mean, there.stderr)
+
+
+def test_ctrl_c_frees_dasks_workers(client, monkeypatch):
+    def watch(self, finished, monitors):
+        if any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "watch", watch)
+    with pytest.raises(KeyboardInterrupt):
+        sj.solve(TERMS, SOLVER, 0, 1e12, 0.5, 1.0, paths=99, max_steps=10**15, executor=client)
+    for worker in client.nthreads():
+        assert client.submit(abs, -1, workers=[worker], pure=False).result(timeout=120) == 1
+
+
 def test_each_worker_compiles_once(client):
     def compilations():
         from sdejump._engines.llvm.machine import cache
@@ -173,43 +196,45 @@ def open_only_with_data():
     return lambda self, parcel: original(self, parcel) if parcel.data else None
 
 
-def midway(monkeypatch, action):
-    """Call `action` once, when some paths of a run are done and many are not."""
-    calls = []
-
-    def watch(self, finished, monitors):
-        if finished and not calls:
-            calls.append(finished)
-            action()
-
-    monkeypatch.setattr(Progress, "watch", watch)
-    monkeypatch.setattr(executors, "POLL_SECONDS", 1e-3)
-    monkeypatch.setattr(executors, "_GROWTH", 2)
-    return calls
-
-
 def long_run(study, **options):
     result = study(TERMS, SOLVER, 0, 1, 0.5, 1.0, paths=200_000, rng=1, **options)
     return bits(result) if study is sj.solve else (result.mean, result.variance)
 
 
+def kill_at_the_sixth_task(executor, monkeypatch):
+    """The worker kills itself, as one that is killed while it replies can hang Python's pool."""
+    submit, tasks = executor.submit, []
+
+    def submit_and_kill(*args, **options):
+        tasks.append(args)
+        if len(tasks) == 6:
+            submit(signal.raise_signal, signal.SIGKILL)
+        return submit(*args, **options)
+
+    monkeypatch.setattr(executor, "submit", submit_and_kill)
+
+
 @pytest.mark.parametrize("study", [sj.solve, sj.estimate])
 def test_a_pool_worker_is_killed_midway(study, monkeypatch):
     expected = long_run(study)
+    monkeypatch.setattr(executors, "_GROWTH", 2)
     with process_pool("fork") as pool:
-        calls = midway(monkeypatch, lambda: next(iter(pool._processes.values())).kill())
+        kill_at_the_sixth_task(pool, monkeypatch)
         with pytest.warns(RuntimeWarning, match="executor is broken"):
             assert long_run(study, executor=pool) == expected
-    assert calls[0] < 100_000
 
 
 def test_a_dask_worker_is_killed_midway(client, monkeypatch):
-    psutil = pytest.importorskip("psutil")
-    expected, victim = long_run(sj.solve), psutil.Process(min(client.run(os.getpid).values()))
-    calls = midway(monkeypatch, victim.kill)
-    assert long_run(sj.solve, executor=client) == expected
-    assert calls[0] < 100_000
-    client.wait_for_workers(2)
+    expected, victims = long_run(sj.solve), [min(client.run(os.getpid).values())]
+
+    def watch(self, finished, monitors):
+        if 0 < finished < 100_000 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(Progress, "watch", watch)
+    monkeypatch.setattr(executors, "POLL_SECONDS", 1e-3)
+    monkeypatch.setattr(executors, "_GROWTH", 2)
+    assert long_run(sj.solve, executor=client) == expected and not victims
 
 
 def test_what_cannot_be_pickled_is_explained(monkeypatch):

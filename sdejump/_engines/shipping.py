@@ -6,6 +6,7 @@ import copy
 import importlib
 import os
 import pickle
+import sys
 import threading
 import time
 import uuid
@@ -79,8 +80,17 @@ class Parcel:
         return Parcel(self.key, None, self.lease)
 
     def check_wanted(self, finished: int = 0, monitors: Sequence[Monitor] = ()) -> None:
-        if self.lease and not os.path.exists(self.lease):
+        if (self.lease and not os.path.exists(self.lease)) or _cancelled_in_dask():
             raise Cancelled
+
+
+def _cancelled_in_dask() -> bool:
+    """Dask marks a running task as cancelled, but cannot stop it."""
+    try:
+        worker = sys.modules["distributed"].get_worker()
+        return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
+    except (KeyError, ValueError, AttributeError):  # this is no task of Dask's
+        return False
 
 
 def _dumps(value: Any) -> bytes:
@@ -141,11 +151,16 @@ if hasattr(os, "register_at_fork"):
 
 def simulate(parcel: Parcel, task: Task) -> Reply | None:
     """What a worker runs. `None` asks for the task again, with the parcel's data."""
-    parcel.check_wanted()
-    work = _arrivals.open(parcel)
-    if work is None:
+    try:
+        parcel.check_wanted()
+        work = _arrivals.open(parcel)
+        if work is None:
+            return None
+        reply = task.run(work, parcel.check_wanted)
+    except Cancelled:  # it may be wanted after all: Dask can resume a task that it has cancelled
+        if parcel.lease:
+            raise
         return None
-    reply = task.run(work, parcel.check_wanted)
     report = reply.report
     report.failures = {code: x._replace(error=None) for code, x in report.failures.items()}
     report.warnings = Counter({_by_name(key): count for key, count in report.warnings.items()})

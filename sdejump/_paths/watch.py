@@ -81,9 +81,8 @@ class Watch:
             def land(cut: Cut) -> Cut:
                 landed = self.levels(span.late, there.y)
                 event = self.passed_first(cut.levels, landed)
-                return Cut(
-                    there._replace(t=span.late), choose(event < 0, landed, cut.levels), event
-                )
+                levels = choose(event < 0, landed, cut.levels)
+                return Cut(there._replace(t=span.late), levels, event)
 
             cut = when(leaps & (cut.event < 0), land, cut, rare=True)
             return cut, (cut.event < 0) & (cut.end.t < end.t), count + 1
@@ -96,9 +95,8 @@ class Watch:
         def halves(span: _Span) -> tuple[_Span, _Span]:
             middle = span.early + (span.late - span.early) / 2
             level = _bounded(self.levels(middle, start.y))
-            return span._replace(late=middle, after=level), span._replace(
-                early=middle, before=level
-            )
+            first = span._replace(late=middle, after=level)
+            return first, span._replace(early=middle, before=level)
 
         def changes(span: _Span) -> Any:
             return np.any(span.change > least)
@@ -108,9 +106,8 @@ class Watch:
 
         whole = _Span(start.t, t, _bounded(levels), _bounded(self.levels(t, start.y)))
         first, second = halves(whole)
-        least = np.maximum(
-            _LEAP * np.maximum(first.change, second.change), _TIE * abs(whole.before)
-        )
+        largest = np.maximum(first.change, second.change)
+        least = np.maximum(_LEAP * largest, _TIE * np.abs(whole.before))
         span, _ = while_loop(
             lambda x: changes(x[0]) & (x[1] < _HALVINGS),
             lambda x: (pick(*halves(x[0])), x[1] + 1),
