@@ -219,11 +219,3 @@ def _passage_share(a: Any, b: Any, variance: Any, stream: Stream) -> Any:
     root = b + q + np.sqrt(q * (q + 2 * b))
     smaller = stream.uniform() * (root + b) <= root
     return choose(smaller, a / (a + root), a * root / (a * root + b * b))
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Watch":
-        raise AttributeError(name)
-    from .watch import Watch
-
-    return Watch

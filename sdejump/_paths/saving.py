@@ -14,9 +14,10 @@ from .._tracing.control import when, while_loop
 from .._tracing.failures import fail
 from .._tracing.program import PathIO
 from .._tracing.scalars import all_finite, negate
-from .barriers import Spot, Watch
+from .barriers import Spot
 from .motion import Known
 from .problem import Problem
+from .watch import Watch
 
 
 class Cursor(NamedTuple):

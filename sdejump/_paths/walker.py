@@ -23,11 +23,12 @@ from .._tracing.program import PathIO
 from .._tracing.rebinding import rebound
 from .._tracing.scalars import all_finite, choose, known_finite, lesser, negate
 from .._tracing.trace import Cell, current
-from .barriers import Spot, Watch
+from .barriers import Spot
 from .clocks import Clock, JumpTimer, after
 from .problem import Problem
 from .records import Names
 from .saving import Cursor, Saver, Step
+from .watch import Watch
 
 _NO_TIME = Failure("NONFINITE", "the next node's time is NaN")
 _STALLED = Failure(
