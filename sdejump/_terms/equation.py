@@ -11,6 +11,7 @@ import numpy as np
 from .._tracing.jacobians import Jacobian, JacobianSum
 from .._tracing.scalars import strong_mul
 from .._tracing.sparsity import Index, Indices, MatrixFree, Pattern, PerPattern, find
+from .._tracing.trace import current
 from .base import BasicTerm
 from .diffusion import DiffusionTerm
 from .drift import DriftTerm
@@ -31,8 +32,11 @@ class _Pairs(NamedTuple):
     diagonal: bool
 
     def largest_sum(self, slopes: Any) -> Any:
-        products = strong_mul(self.first.pick(slopes), self.second.pick(slopes))
-        return self.rows.sum(np.abs(products)).max()
+        first, second = self.first.pick(slopes), self.second.pick(slopes)
+        products = np.abs(strong_mul(first, second))
+        if current():  # the same numbers in fewer instructions
+            products = np.where(self.first.places == self.second.places, first * first, products)
+        return self.rows.sum(products).max()
 
 
 class Rate(NamedTuple):
