@@ -17,8 +17,8 @@ from ._paths.problem import Problem, Request
 from ._paths.programs import SingleProgram
 from ._solvers.base import Solver
 from ._tracing.function import MAX_TRACED_SIZE
-from ._tracing.guard import guarded
 from ._tracing.trace import TooLarge, Trace, Untraceable, activate, active
+from ._tracing.user_code.guard import guarded
 
 Engine = Literal["auto", "compiled", "numpy"]
 MAX_COMPILED_SIZE = MAX_TRACED_SIZE  # of the state, and of the Brownian motion

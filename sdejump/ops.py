@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from . import _checks
-from ._tracing import control, failures, jacobians
+from ._tracing import control, failures
+from ._tracing.calculus import jacobians
 
 __all__ = ["cond", "fail", "jvp", "warn", "while_loop"]
 

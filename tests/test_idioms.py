@@ -8,7 +8,7 @@ from scipy import interpolate, special
 
 from sdejump._tracing.function import Function
 from sdejump._tracing.graph import parameter
-from sdejump._tracing.numpy_splines import interpolant
+from sdejump._tracing.numpy_rules.splines import interpolant
 from sdejump._tracing.symbols import HOOKS, Sym, entries_of, from_entries
 from sdejump._tracing.trace import Trace, Untraceable, activate
 

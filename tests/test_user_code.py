@@ -30,15 +30,15 @@ import scipy.stats
 import sympy
 from numpy import zeros as blank
 
-from sdejump._tracing.arguments import Arguments, Columns
 from sdejump._tracing.branching import explore
 from sdejump._tracing.graph import placeholder
-from sdejump._tracing.guard import guarded
-from sdejump._tracing.numpy_values import traced_array
-from sdejump._tracing.rebinding import rebound
+from sdejump._tracing.numpy_rules.values import traced_array
 from sdejump._tracing.symbols import is_traced
 from sdejump._tracing.trace import TooLarge, Trace, Untraceable, activate
-from sdejump._tracing.user_function import UserFunction
+from sdejump._tracing.user_code.arguments import Arguments, Columns
+from sdejump._tracing.user_code.guard import guarded
+from sdejump._tracing.user_code.rebinding import rebound
+from sdejump._tracing.user_code.user_function import UserFunction
 
 NO_ROW = np.zeros(0)
 

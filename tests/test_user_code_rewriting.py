@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from sdejump._tracing.function import Function
-from sdejump._tracing.numpy_values import traced_array
-from sdejump._tracing.rebinding import Rebinder
-from sdejump._tracing.rewriting import rewritten
+from sdejump._tracing.numpy_rules.values import traced_array
 from sdejump._tracing.trace import Trace, Untraceable, activate
+from sdejump._tracing.user_code.rebinding import Rebinder
+from sdejump._tracing.user_code.rewriting import rewritten
 
 START = """
 import math

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._tracing.outside import warnings_muted
+from .._tracing.user_code.outside import warnings_muted
 from . import laws
 from .laws import Formula, Law, Scaled
 from .quantiles import Atoms, Pieces

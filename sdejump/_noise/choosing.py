@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tracing.numpy_values import operand, static
+from .._tracing.numpy_rules.values import operand, static
 from .._tracing.symbols import FUNCTIONS, from_entries
 from .._tracing.trace import current
 from .parameters import NOT_NEGATIVE, checked, numbers, require, shape_for, whole

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._tracing.failures import fail
-from .._tracing.numpy_values import CONSTANT, floats, known, operand, static, variation
+from .._tracing.numpy_rules.values import CONSTANT, floats, known, operand, static, variation
 from .._tracing.scalars import negate
 from .._tracing.symbols import Sym, is_traced
 from .._tracing.trace import current

@@ -9,9 +9,9 @@ import numpy as np
 from .._noise.streams import Stream
 from .._terms.equation import Equation
 from .._terms.setting import as_flat
+from .._tracing.calculus.jacobians import Jacobian
 from .._tracing.control import cond, when, while_loop
 from .._tracing.failures import fail
-from .._tracing.jacobians import Jacobian
 from .._tracing.scalars import choose, negate, sum_by
 from .._tracing.symbols import kind_of
 from .._tracing.trace import current

@@ -13,13 +13,13 @@ from .._terms.base import Term, basic_terms
 from .._terms.equation import Equation
 from .._terms.reflection import ReflectionTerm, Walls
 from .._terms.setting import Point, Setting, as_flat
-from .._tracing.arguments import Arguments, Columns
 from .._tracing.graph import parameter
 from .._tracing.program import PathIO
 from .._tracing.symbols import entries_of, from_entries
 from .._tracing.tables import Times
 from .._tracing.trace import current
 from .._tracing.trees import map_leaves
+from .._tracing.user_code.arguments import Arguments, Columns
 from .barriers import Barrier
 from .motion import PINS, Motion, PinnedMotion
 from .options import BrownianPath, Event, PerPath, SaveAt

@@ -20,9 +20,9 @@ from .._tracing.branching import explore
 from .._tracing.control import attempt, cond, when, while_loop
 from .._tracing.failures import Failure, fail, fail_either
 from .._tracing.program import PathIO
-from .._tracing.rebinding import rebound
 from .._tracing.scalars import all_finite, choose, known_finite, lesser, negate
 from .._tracing.trace import Cell, current
+from .._tracing.user_code.rebinding import rebound
 from .barriers import Spot
 from .clocks import Clock, JumpTimer, after
 from .problem import Problem

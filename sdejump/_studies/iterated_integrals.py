@@ -25,9 +25,9 @@ from .._plan import Engine
 from .._solve import Seed
 from .._tracing.control import attempt
 from .._tracing.graph import parameter
-from .._tracing.guard import guarded
 from .._tracing.program import PathIO
 from .._tracing.trace import TooLarge, Trace, Untraceable, activate, current
+from .._tracing.user_code.guard import guarded
 
 _DEFAULT = MrongowiusRoessler()
 _MOST_COMPILED = 16  # Brownian motions; beyond this, compiling takes seconds

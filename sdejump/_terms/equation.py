@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tracing.jacobians import Jacobian, JacobianSum
+from .._tracing.calculus.jacobians import Jacobian, JacobianSum
 from .._tracing.scalars import strong_mul
 from .._tracing.sparsity import Index, Indices, MatrixFree, Pattern, PerPattern, find
 from .._tracing.trace import current

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._tracing.differences import Point, spectral_radius
+from .._tracing.calculus.differences import Point, spectral_radius
+from .._tracing.calculus.jacobians import Jacobian, JacobianSum
 from .._tracing.failures import PathFailure, fail, taking_notes
-from .._tracing.jacobians import Jacobian, JacobianSum
 from .._tracing.scalars import sum_by
 from .._tracing.sparsity import Index, Indices, Pattern, PerPattern
 from .._tracing.symbols import Sym

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._tracing.calculus.identities import PRIME, Residues
 from .._tracing.function import Function
-from .._tracing.identities import PRIME, Residues
 from .._tracing.scalars import strong_mul, sum_by
 from .._tracing.sparsity import Index, Indices, Pattern, find
 

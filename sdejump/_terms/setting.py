@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._tracing.arguments import Arguments
-from .._tracing.duals import Dual
+from .._tracing.calculus.duals import Dual
 from .._tracing.failures import PathFailure, taking_notes
 from .._tracing.function import MAX_TRACED_SIZE, Function, is_worth_tracing
 from .._tracing.primitives import FLOAT
-from .._tracing.probing import answers_at
 from .._tracing.symbols import Sym, SymArray, as_array, from_entries, is_traced
 from .._tracing.trace import TooLarge, activate, active, current
-from .._tracing.user_function import UserFunction
+from .._tracing.user_code.arguments import Arguments
+from .._tracing.user_code.probing import answers_at
+from .._tracing.user_code.user_function import UserFunction
 
 Point = tuple[Any, ...]
 _FLOAT64 = np.dtype(np.float64)

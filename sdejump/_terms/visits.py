@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._tracing.jacobians import JacobianSum
+from .._tracing.calculus.jacobians import JacobianSum
 from .._tracing.sparsity import Pattern
 from .._tracing.trace import current
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .control import cond
 from .graph import apply, key_of, select
-from .numpy_ufuncs import elementwise, fold
+from .numpy_rules.ufuncs import elementwise, fold
 from .primitives import PRIMITIVES
 from .symbols import Sym, SymArray, entries_of, from_entries
 from .trace import current

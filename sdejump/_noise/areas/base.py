@@ -13,8 +13,8 @@ import numpy as np
 from ... import _checks
 from ..._tracing.branching import explore
 from ..._tracing.failures import PathFailure, taking_notes
-from ..._tracing.rebinding import rebound
 from ..._tracing.trace import activate, current
+from ..._tracing.user_code.rebinding import rebound
 from ..generator import Generator
 from ..streams import Streams
 
@@ -89,12 +89,18 @@ class AreaPlan:
 
     def ignores_areas(self, m: int) -> bool:
         """Whether the method gives zeros, as `NoArea` does. Any other gives them with chance 0."""
-        trial = attrs.evolve(self, terms=min(self.terms, 1))
+        area = self._trial(m)
+        return area is not None and not np.any(area)
+
+    def _trial(self, m: int) -> Any:
+        """A cheap sample on plain numbers, or None."""
+        terms = min(self.terms, 1)
         # What goes wrong here goes wrong in the solve too, which reports it.
         with activate(None), taking_notes(), contextlib.suppress(Exception, PathFailure):
             rng = Generator(Streams(0, 0).open("trial"))
-            return not np.any(trial.sample(rng.standard_normal(m), np.float64(1), rng))
-        return False
+            dw = rng.standard_normal(m)
+            return np.asarray(self.method.sample(dw, np.float64(1), terms, rng), float)
+        return None
 
     def sample(self, dw: Any, h: Any, rng: Any) -> Any:
         if self.terms >= MAX_TERMS:
@@ -111,5 +117,11 @@ class AreaPlan:
             raise ValueError(
                 f"{type(self.method).__name__}.sample must return shape {(len(dw), len(dw))}, "
                 f"but returned {np.shape(area)}."
+            )
+        known = self._trial(len(dw)) if current() else np.asarray(area)
+        if known is not None and np.abs(known + known.T).max() > 1e-9 * np.abs(known).max():
+            raise ValueError(
+                f"{type(self.method).__name__}.sample must return a skew matrix, but returned "
+                f"{_checks.show(known)}. For iterated integrals I, return (I - I.T) / 2."
             )
         return area
