@@ -44,6 +44,13 @@ def test_saves_see_jumps_between_long_steps(uniform, assert_mean):
     assert_mean(sol.ys, np.exp(-4 * ts))
 
 
+def test_saves_under_a_diffusion_from_a_table(uniform, assert_mean):
+    noise = sj.DiffusionTerm(lambda t, y, args: np.interp(t, [0, 0.5, 1], [0, 2, 0]))
+    saveat = sj.SaveAt(ts=[0.3, 1])
+    sol = sj.solve(noise, uniform(2**-8), 0, 1, 0.0, paths=20_000, rng=10, saveat=saveat)
+    assert_mean(sol.ys**2, [16 / 3 * 0.3**3, 4 / 3], bias=2**-8)
+
+
 def test_saves_are_right_continuous(engine, uniform):
     terms = sj.DriftTerm(lambda t, y, args: 1) + sj.JumpTerm(
         lambda t, y, z, args: z, sj.ScheduledJumps([0.5, 0.5, 1], values=[10, 20, 100])

@@ -22,6 +22,6 @@ def check_room(floats: float, what: str) -> None:
     if 8 * floats > _capacity():
         raise ValueError(
             f"{what} would take {8 * floats / 2**30:,.1f} GiB, but this machine has "
-            f"{_capacity() / 2**30:,.1f} GiB of memory. Ask for fewer paths, save less with saveat, "
-            "or use sj.estimate, which gives means and variances in constant memory."
+            f"{_capacity() / 2**30:,.1f} GiB of memory. Ask for fewer paths, save less with "
+            "saveat, or use sj.estimate, which gives means and variances in constant memory."
         )

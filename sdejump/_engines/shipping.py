@@ -103,7 +103,7 @@ def _dumps(value: Any) -> bytes:
             "pip install 'sdejump[dask]'. "
         )
     try:
-        return dumps(value)
+        return bytes(dumps(value))
     except Exception as error:
         raise TypeError(
             "This model runs on the NumPy engine, so its functions and args must be pickled for "
