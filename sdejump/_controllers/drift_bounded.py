@@ -12,7 +12,7 @@ from .base import RatioBounded, State
 @final
 @attrs.frozen
 class DriftBounded(RatioBounded):
-    """h = h_max / ‖f(y)‖, so that the drift moves the state by at most `h_max` in a step.
+    """h = h_max / max(1, ‖f(y)‖), so that the drift moves the state by at most `h_max` a step.
 
     Parameters
     ----------
@@ -26,4 +26,4 @@ class DriftBounded(RatioBounded):
     """
 
     def step_size(self, sde: SDE, state: State) -> Any:
-        return self.h_max / np.linalg.norm(sde.drift(state.t, state.y))
+        return self.h_max / np.maximum(np.linalg.norm(sde.drift(state.t, state.y)), 1.0)
