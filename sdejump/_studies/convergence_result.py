@@ -105,25 +105,26 @@ class ConvergenceStudy:
         order = self.order[name]
         return "exact" if order == math.inf else f"order {order:.2f}".replace("nan", "unknown")
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, ax: Any = None) -> Any:
         """Draw error against step, and error against time. Needs the ``plot`` extra.
 
         Levels that were not fitted have hollow markers; those with failed paths have none.
 
         Parameters
         ----------
-        axes : pair of matplotlib.axes.Axes, optional
+        ax : pair of matplotlib.axes.Axes, optional
             By default, those of a new figure.
 
         Returns
         -------
         The two axes.
         """
+        axes = ax
         if axes is None:
             pyplot = require("matplotlib.pyplot", "plot")
             axes = pyplot.subplots(1, 2, figsize=(9, 3.8), sharey=True, layout="constrained")[1]
         if np.shape(axes) != (2,):
-            raise ValueError(f"axes must be a pair, as from plt.subplots(1, 2), but got {axes!r}.")
+            raise ValueError(f"ax must be a pair, as from plt.subplots(1, 2), but got {ax!r}.")
         for k, name in enumerate(self.errors):
             style = {"color": f"C{k}", "marker": "os^vD<>"[k % 7], "markersize": 5}
             self._draw(axes[0], self.steps, name, style)
