@@ -33,7 +33,8 @@ def milstein_with(change):
     def step(sde, t, y, noise):
         g, integrals, total = sde.diffusion(t, y), change(noise.iterated), euler(sde, t, y, noise)
         for j in range(len(noise.dw)):
-            total = total + sj.ops.jvp(lambda x: sde.diffusion(t, x), y, g[:, j])[1] @ integrals[j]
+            ahead, behind = (sde.diffusion(t, y + shift * g[:, j]) for shift in (1e-5, -1e-5))
+            total = total + (ahead - behind) / 2e-5 @ integrals[j]
         return total
 
     return a_map(step, 1.0)

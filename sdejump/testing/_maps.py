@@ -103,10 +103,15 @@ def _fault(equation: Equation, order: float, declared: float) -> str:
     return ""
 
 
+@functools.cache
+def _above_diagonal(m: int) -> Any:
+    return np.triu_indices(m, 1)
+
+
 def _noise(h: float, m: int, normals: Any) -> Noise:
     """The noise of a step, made from 2m + m(m - 1)/2 standard normals."""
     dw, upper = math.sqrt(h) * normals[:m], np.zeros((m, m))
-    upper[np.triu_indices(m, 1)] = h / 2 * normals[2 * m :]
+    upper[_above_diagonal(m)] = h / 2 * normals[2 * m :]
     space_time = h * (dw / 2 + math.sqrt(h / 12) * normals[m : 2 * m])
     return Noise(np.float64(h), dw, lambda: upper - upper.T, lambda: space_time)
 
