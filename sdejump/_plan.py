@@ -88,7 +88,8 @@ def _compiled(program: SingleProgram | CoupledProgram, engine: Engine, paths: in
     problem = program.problem
     try:
         _check_functions(problem)
-        with guarded(program.solvers):
+        # Derivatives leave spare nodes, but a trace this large would hardly fit when finished.
+        with guarded(program.solvers, room=5 * MAX_OPERATIONS // 2):
             return CompiledJob(program, one_lane=paths == 1)
     except Untraceable as refusal:
         active().nodes.clear()  # or the abandoned graph would leave no room for derivatives

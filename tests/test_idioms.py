@@ -40,7 +40,7 @@ np.sqrt(y); np.float_power(y, 2); np.reciprocal(y); np.square(y); np.sign(y); np
 np.heaviside(y, 0.5); np.heaviside(x, z); np.fmin(x, y); np.fmax(y, 0); np.fmax(np.nan, y)
 np.minimum(y, z); np.maximum(0, y); np.maximum(np.nan, y); np.maximum(y > 0, y > 1); np.conj(y)
 np.logaddexp(x, y); np.logaddexp2(x, y); np.deg2rad(y); np.degrees(y); np.modf(y); np.divmod(y, z)
-np.ldexp(y, k); np.hypot(x, y); np.arctan2(x, y); np.copysign(x, y); np.fmod(y, z); np.fix(y)
+np.ldexp(y, k); np.hypot(x, y); np.arctan2(x, y); np.copysign(x, y); np.fmod(y, z)
 np.round(y); np.round(y, 2); y.round(1); np.around(30 * y, -1); round(x, 1); x.round(); np.angle(y)
 np.floor(y); np.isnan(y); np.isinf(y); np.isfinite(y); np.isposinf(y); np.isneginf(y)
 x.is_integer()

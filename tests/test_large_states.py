@@ -1,4 +1,4 @@
-"""States too large to compile. They run on whole arrays, with no warning."""
+"""Large states. Those too large to compile run on whole arrays, with no warning."""
 
 import tracemalloc
 
@@ -32,9 +32,9 @@ def lorenz(y):
     return (np.roll(y, -1) - np.roll(y, 2)) * np.roll(y, 1) - y + 8
 
 
-def one_step(terms, y0, dw, h, main=None):
+def one_step(terms, y0, dw, h):
     path = sj.BrownianPath([0, h], [0 * dw, dw])
-    sol = sj.solve(terms, sj.FixedGridSolver(main or sj.Milstein(), h), 0, h, y0, brownian=path)
+    sol = sj.solve(terms, SOLVERS["milstein"](h), 0, h, y0, brownian=path)
     assert sol.engine == "numpy"
     return sol.ys[-1]
 
@@ -170,19 +170,14 @@ def test_a_map_for_decoupled_noise_refuses_neighbours():
         sj.solve(equation(np.negative, lambda y: np.roll(y, 1)), SOLVERS["sriw1"](1), 0, 1, START)
 
 
-def _ring(d, reach=1):
-    return scipy.sparse.csr_array(
-        sum(np.roll(np.eye(d), k, 0) for k in (reach, -reach)) - 2 * np.eye(d)
-    )
-
-
 @pytest.mark.parametrize("kind", ["diagonal", "banded", "sparse", "dense"])
-def test_an_implicit_step_solves_its_equation(kind):
-    bands = scipy.sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(D, D)).tocsr()
+@pytest.mark.parametrize(("d", "engine"), [(D, "auto"), (24, "numpy"), (24, "compiled")])
+def test_an_implicit_step_solves_its_equation(kind, d, engine):
+    bands = scipy.sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(d, d)).tocsr()
     coupling = {
         "diagonal": lambda y: -y,
         "banded": lambda y: bands @ y,
-        "sparse": lambda y: np.roll(y, 40) + np.roll(y, -40) - 2 * y,
+        "sparse": lambda y: np.roll(y, 9) + np.roll(y, 1) - 2 * y,
         "dense": lambda y: y.mean() - y,
     }[kind]
 
@@ -190,8 +185,34 @@ def test_an_implicit_step_solves_its_equation(kind):
         return 1000 * coupling(y) - y**3
 
     h, terms = 0.1, equation(f, lambda y: 0.0)
-    end = one_step(terms, START, np.zeros(D), h, sj.SplitStepBackwardMilstein())
-    np.testing.assert_allclose(end - h * f(end), START, atol=1e-6)
+    end = sj.solve(terms, SOLVERS["split"](h), 0, h, START[:d], engine=engine).ys[-1]
+    np.testing.assert_allclose(end - h * f(end), START[:d], atol=1e-6)
+
+
+def test_two_terms_that_commute_need_no_areas():
+    d, h = 12_000, 0.1  # too many for areas
+    y, dw = np.linspace(1, 2, d), np.random.default_rng(0).normal(0, h**0.5, (2, d))
+    terms = equation(np.zeros_like, lambda y: y) + sj.DiffusionTerm(lambda t, y, args: 2 * y[:])
+    kick = dw[0] + 2 * dw[1]
+    wanted = y * (1 + kick + (kick**2 - 5 * h) / 2)
+    np.testing.assert_allclose(one_step(terms, y, dw.ravel(), h), wanted, atol=1e-7)
+
+
+def test_noise_that_depends_on_entries_with_none_needs_no_areas():
+    d, h = 6000, 0.1
+    y, dw = np.linspace(1, 2, 2 * d), np.random.default_rng(0).normal(0, h**0.5, 2 * d)
+
+    def g(y):
+        return np.concatenate([np.zeros(d), np.sin(y[:d])])
+
+    np.testing.assert_allclose(one_step(equation(np.zeros_like, g), y, dw, h), y + g(y) * dw)
+
+
+def test_stratonovich_noise_under_an_adaptive_solver(assert_mean):
+    terms = equation(np.zeros_like, lambda y: y, calculus="stratonovich")
+    sol = sj.solve(terms, sj.robust_milstein(2**-5), 0, 0.5, np.ones(10_000), rng=0)
+    assert_mean(sol.ys[-1], np.exp(0.25), bias=0.003)
+    assert sol.stats["num_steps"] == 16
 
 
 @pytest.mark.parametrize(
@@ -221,3 +242,27 @@ def test_jumps_saves_walls_and_events(assert_mean):
 def test_the_compiled_engine_names_its_limit():
     with pytest.raises(ValueError, match="limit is 2,048"):
         sj.solve(equation(lorenz, np.cos), SOLVERS["euler"](1), 0, 1, START, engine="compiled")
+
+
+def test_a_step_of_too_many_operations_turns_to_whole_arrays():
+    """The state is small enough to trace, but the solver's implicit backstop is not."""
+    terms, y0 = equation(lorenz, lambda y: 0.1 * y), 8 + np.sin(np.arange(1000))
+    rest = (sj.robust_milstein(2**-9), 0, 2**-6, y0)
+    sol = sj.solve(terms, *rest, rng=0)
+    assert sol.engine == "numpy"
+    wanted = sj.solve(terms, *rest, rng=0, engine="numpy")
+    np.testing.assert_allclose(sol.ys, wanted.ys, rtol=1e-8)
+
+
+def test_a_masked_or_a_complex_entry_is_never_taken_for_a_number():
+    solver = SOLVERS["euler"](1)
+    with pytest.raises(sj.SolveError, match="drift f is"):
+        sj.solve(equation(lambda y: np.ma.log(y - 1), np.cos), solver, 0, 1, START)
+    with pytest.raises(TypeError, match="real and imaginary"):
+        sj.solve(
+            equation(lambda y: np.array([*y[1:], np.complex128(1j)], object), np.cos),
+            solver,
+            0,
+            1,
+            START,
+        )

@@ -255,6 +255,10 @@ class SymArray(np.ndarray[Any, Any]):
     choose, put, take = _method(np.choose), _method(np.put), _method(np.take)
     dot, round, searchsorted = _method(np.dot), _method(np.round), _method(np.searchsorted)
 
+    # From NumPy 2.5 on, these would call ufuncs that have no public name.
+    real: Any = property(lambda self: self)
+    imag: Any = property(np.zeros_like)
+
     def astype(self, dtype: Any, *args: Any, copy: Any = True, **kwargs: Any) -> Any:
         result = HOOKS["array"](self, dtype)
         return result.copy() if copy and result is self else result

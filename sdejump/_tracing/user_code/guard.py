@@ -8,7 +8,7 @@ from typing import Any
 
 from ..branching import after_each_run
 from ..origins import USER, origin_of_class, place_of_definition, place_of_error
-from ..trace import Untraceable, active, refuse
+from ..trace import MAX_NODES, TooLarge, Untraceable, active, refuse
 from .ledger import label_of
 from .outside import STATE_REMEDY
 from .rebinding import Rebinder, shared
@@ -19,6 +19,8 @@ _REMEDY = "Write this part with NumPy's functions, or tabulate it and use np.int
 
 def explained(error: BaseException, target: Any) -> Untraceable:
     """A refusal with a place, a cause and a remedy. The place defaults to that of `target`."""
+    if isinstance(error, TooLarge):  # no one line is at fault
+        return TooLarge(error.cause)
     where = place_of_error(error) or place_of_definition(target)
     if isinstance(error, Untraceable):
         refusal = type(error)(error.cause, error.remedy or _REMEDY, error.where or where)
@@ -40,16 +42,20 @@ def _users_part(value: Any, depth: int = 8) -> Any:
 
 
 @contextlib.contextmanager
-def guarded(target: Any) -> Iterator[None]:
+def guarded(target: Any, room: int = MAX_NODES) -> Iterator[None]:
     """Watch, in the current trace, over code that uses ``rebound(target)``.
 
     Any error leaves as an `Untraceable` with the user's file and line. So does a change to
-    anything that outlives a call, which compiled code would not repeat.
+    anything that outlives a call, which compiled code would not repeat. Once the trace has grown
+    by `room` nodes, it is given up as too large.
     """
     trace = active()
+    most = len(trace.nodes) + room
     rebinder = shared(trace, "rebinder", Rebinder)
 
     def check() -> None:
+        if len(trace.nodes) > most:
+            raise TooLarge(f"one step takes over {room:,} operations")
         if state := rebinder.ledger.state():
             refuse(f"the code changes {label_of(state)} as it runs", STATE_REMEDY)
 
