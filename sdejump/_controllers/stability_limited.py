@@ -53,7 +53,7 @@ class StabilityLimited(RatioBounded):
         ahead = sde._drift_rate_ahead(t, y, h, drift)
         return when(
             ahead.exceeds(2 * self.safety, h),
-            lambda h: np.sqrt(h * self.safety / ahead.value()),
+            lambda h: greater(np.sqrt(h * self.safety / ahead.value()), 0.0),
             h,
             rare=True,
         )

@@ -18,7 +18,7 @@ _NEARLY_FOUR = 3.87
 
 
 class Couplings(NamedTuple):
-    """J_ii for each entry, and J_ij and J_ji for each pair i < j of entries that drive each other."""
+    """J_ii for each entry, and J_ij and J_ji for each pair i < j that drive each other."""
 
     own: Any
     i: Any

@@ -10,16 +10,17 @@ from .._tracing.control import cond
 from .base import OneStepMap, Wrapper
 from .stiff_flow import follow_drift
 
-_STABLE = 0.25
+# Far below the limit of stability, so that `inner` cannot pump up an oscillation either.
+_SLOW = 0.01
 
 
 @final
 @attrs.frozen
 class ImplicitWhenStiff(Wrapper):
-    """A split step where the drift is too fast for the step, and `inner` itself elsewhere.
+    """A split step where the drift is fast for the step, and `inner` itself elsewhere.
 
     The split step follows the drift implicitly, and then applies `inner` without the drift. A
-    backstop also takes steps that a jump made short, and these need none of that.
+    backstop also takes steps that a jump or the noise made short, and most need none of that.
     """
 
     inner: OneStepMap
@@ -34,5 +35,5 @@ class ImplicitWhenStiff(Wrapper):
 
         rate = sde._drift_rate(t, y)
         ahead = sde._drift_rate_ahead(t, y, noise.h, rate)
-        stiff = rate.exceeds(_STABLE, noise.h) | ahead.exceeds(2 * _STABLE, noise.h)
+        stiff = rate.exceeds(_SLOW, noise.h) | ahead.exceeds(_SLOW, noise.h)
         return cond(stiff, split, lambda: self.inner.step(sde, t, y, noise), rare=True)

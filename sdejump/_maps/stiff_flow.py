@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._terms.sde import SDE
-from .._tracing.control import cond, while_loop
+from .._tracing.control import attempt, cond, while_loop
 from .._tracing.failures import fail
 from .._tracing.linear import solve_shifted
 from .._tracing.scalars import all_finite, choose, lesser, sum_by
@@ -22,6 +22,9 @@ from .couplings import Couplings
 # Enough to cross the whole range of floats, as when the drift explodes or comes in from 1e100.
 MAX_TURNS = 20_000
 _GROWTH = 0.25
+# By how much 1 + length * rate may change in a part. However long a part is, a drift -y^q changes
+# it by only (1 - 1/q)^(1 - q), so this must be less than that.
+_CHANGE = 1.3
 _STUCK = (
     "the drift is too fast to follow within the shortest step. If the equation does not explode or "
     "leave the drift's domain, use a smaller h_max"
@@ -36,6 +39,10 @@ class _Flow(NamedTuple):
     length: Any  # of the part from `y` to `trial`; zero to set out from `y` afresh
     longest: Any  # that the next part may be
     turns: Any
+
+
+def _rounding(y: Any) -> Any:
+    return 1e-15 * np.abs(y) + 1e-300
 
 
 def _implicit_move(pattern: Pattern, slopes: Any, y: Any, push: Any) -> tuple[Any, Any]:
@@ -55,7 +62,9 @@ def follow_drift(sde: SDE, t: Any, x: Any, h: Any) -> Any:
     """Where the drift at time `t` takes `x` in the time `h`."""
 
     def turn(flow: _Flow) -> _Flow:
-        y, drift = flow.trial, sde.drift(t, flow.trial)
+        drift = attempt(lambda y: sde.drift(t, y), flow.trial, lambda y, code: y + np.nan)
+        finite = all_finite(drift)
+        y, moved = choose(finite, flow.trial, flow.y), flow.trial - flow.y
         pattern, slopes = sde._sparse_drift_jacobian(t, y)
         slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         couplings = Couplings.of(sde, pattern, slopes)
@@ -64,25 +73,32 @@ def follow_drift(sde: SDE, t: Any, x: Any, h: Any) -> Any:
 
         def go_on() -> _Flow:
             left = flow.left - flow.length
-            length, growth = lesser(left, flow.longest), couplings.growth(drift != 0)
+            # Within rounding of rest is at rest, or -√y would take endless parts to get there.
+            moving = np.abs(drift) > np.maximum(-couplings.own, 0.0) * _rounding(y)
+            length, growth = lesser(left, flow.longest), couplings.growth(moving)
             length = choose(length * growth > _GROWTH, _GROWTH / growth, length)
-            move, found = _implicit_move(pattern, length * slopes, y, length * drift)
-            trial, longest = choose(found, y + move, y), choose(found, 2 * length, length / 4)
+            push = np.where(moving, length * drift, 0.0)
+            move, found = _implicit_move(pattern, length * slopes, y, push)
+            trial = choose(found, sde._equation.walls.clip(y + move), y)
+            longest = choose(found, 2 * length, length / 4)
             return _Flow(y, rates, left, trial, choose(found, length, 0.0), longest, flow.turns)
 
         def go_back() -> _Flow:
             # A part no longer than one over the rate is sure to do, if the rates only fall.
-            falling = np.max(np.where(before > 2 * after, flow.rates, 0.0))
+            falling = np.max(np.where(before > _CHANGE * after, flow.rates, 0.0))
             longest = choose(falling * flow.length > 4, 1 / falling, flow.length / 4)
             return flow._replace(trial=flow.y, length=0.0, longest=longest)
 
         def give_up() -> _Flow:
-            """The drift is not finite at the state itself: pass that on, to be reported."""
-            return flow._replace(y=y + drift, left=0.0)
+            """The drift raises or is not finite, and no shorter part avoids it: report that."""
+            return flow._replace(y=y + sde.drift(t, flow.trial), left=0.0)
 
-        finite = all_finite(drift)
-        steady = finite & np.all((before <= 2 * after) & (after <= 2 * before))
-        return cond(steady, go_on, lambda: cond(finite | (flow.length > 0), go_back, give_up))
+        # A stiff entry that passes its rest and lands further off, as on -∛y, would never settle.
+        passed = (np.sign(moved) * drift < 0) & (flow.length * couplings.own < -1)
+        even = (before <= np.where(passed, 1.001, _CHANGE) * after) & (after <= _CHANGE * before)
+        steady = finite & np.all(even)
+        room = np.any(np.abs(moved) > _rounding(y) / 4)
+        return cond(steady, go_on, lambda: cond(finite | room, go_back, give_up))
 
     with np.errstate(all="ignore"):
         start = _Flow(x, np.zeros(len(x)), h, x, 0.0, h, 0.0)

@@ -41,7 +41,9 @@ def robust_milstein(h_max: float, *, stops: Any = ()) -> JumpAdaptedSolver:
 
     Its strong order, 1 with constant rates and no walls, is measured and not proved. To check that
     `h_max` is small enough, halve it until ``stats["num_steps"]`` nearly doubles, and see that the
-    answer stays; or use `strong_convergence`.
+    answer stays; or use `strong_convergence`. Steps in which the drift is too fast are stable but
+    rough, so lower `h_max` too while they make ``stats["num_backstop_steps"]`` large. Noise that is
+    too fast for them, with g'² above ``128 / h_max``, can still fail a path.
 
     Parameters
     ----------
@@ -58,4 +60,4 @@ def robust_milstein(h_max: float, *, stops: Any = ()) -> JumpAdaptedSolver:
     """
     controller = JumpTimeClamp(StabilityLimited(h_max), stops)
     main = ThirdOrderWhenTurning(Milstein())
-    return JumpAdaptedSolver(main, controller, ImplicitWhenStiff(main))
+    return JumpAdaptedSolver(main, controller, ImplicitWhenStiff(Milstein()))

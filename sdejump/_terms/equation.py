@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._tracing.calculus.jacobians import Jacobian, JacobianSum
-from .._tracing.scalars import strong_mul
+from .._tracing.scalars import negate, strong_mul
 from .._tracing.sparsity import Index, Indices, MatrixFree, Pattern, PerPattern, find
 from .._tracing.trace import current
 from .base import BasicTerm
@@ -52,8 +52,8 @@ class Rate(NamedTuple):
         return self.size <= (limit * abs(limit) if self.squared else limit)
 
     def exceeds(self, bound: float, h: Any) -> Any:
-        """Whether h times the rate is above `bound`. NaN is not."""
-        return h * h * self.size > bound**2 if self.squared else h * self.size > bound
+        """Whether h times the rate is above `bound`, or NaN."""
+        return negate(h * h * self.size <= bound**2 if self.squared else h * self.size <= bound)
 
 
 class Equation:

@@ -84,15 +84,15 @@ class SDE:
         return self._equation.drift_rate(*self._point(t, y))
 
     def _drift_rate_ahead(self, t: Any, y: Any, h: Any, here: Rate) -> Rate:
-        """The rate where Euler's step of the drift ends, or `here` if the drift raises there."""
+        """The rate where Euler's step of the drift ends, like `here`. Infinite if it raises."""
 
         def look(_: Any) -> Any:
-            rate = self._drift_rate(t, y + h * self.drift(t, y))
+            rate = self._drift_rate(t, self._equation.walls.clip(y + h * self.drift(t, y)))
             # The pattern of a function with no graph can grow between the two points.
             return rate.size if rate.squared == here.squared else rate.value() ** (1 + here.squared)
 
         with np.errstate(all="ignore"):
-            return here._replace(size=attempt(look, here.size, lambda same, code: same))
+            return here._replace(size=attempt(look, here.size, lambda _, code: np.float64(np.inf)))
 
     def _noise_rate(self, t: Any, y: Any) -> Any:
         return self._equation.noise_rate(*self._point(t, y))
