@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
+import attrs
 import numpy as np
 
 from .. import _checks
@@ -14,14 +15,16 @@ from .laws import Law
 Sampler = Callable[[Any, Any, Any, Any], Any]
 
 
-class _Constant(NamedTuple):
+@attrs.frozen(eq=False)
+class _Constant:
     value: Any
 
     def __call__(self, t: Any, y: Any, rng: Any, args: Any) -> Any:
         return self.value
 
 
-class _Drawn(NamedTuple):
+@attrs.frozen(eq=False)
+class _Drawn:
     law: Law
 
     def __call__(self, t: Any, y: Any, rng: Any, args: Any) -> Any:

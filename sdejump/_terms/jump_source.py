@@ -33,7 +33,8 @@ class JumpSource:
     def __init__(self, term: JumpTerm, setting: Setting, t0: float, t1: float) -> None:
         schedule = term.measure._schedule(t0, t1)
         self.times = None if schedule is None else Times(schedule.times)
-        self.varies, self._values = False, None
+        self.varies = False
+        self._values: Table | None = None
         if schedule is None:
             self.rate = setting.bind_state_function(
                 term.measure.intensity, lambda rate: as_scalar("A jump rate", rate)

@@ -44,11 +44,9 @@ class _LogJumps(NamedTuple):
 
 
 def _lognormal_jumps(rate: float, mean_jump: float, jump_sigma: float) -> _LogJumps:
-    (spread,) = _not_negative(jump_sigma=jump_sigma)
+    rate, spread = _not_negative(rate=rate, jump_sigma=jump_sigma)
     centre = math.log1p(_checks.above("mean_jump", mean_jump, -1.0)) - spread**2 / 2
-    measure = CompoundPoisson(
-        *_not_negative(rate=rate), lambda t, y, rng, args: rng.normal(centre, spread)
-    )
+    measure = CompoundPoisson(rate, lambda t, y, rng, args: rng.normal(centre, spread))
     return _LogJumps(measure, lambda s: np.exp(s * centre + (s * spread) ** 2 / 2))
 
 
@@ -152,7 +150,7 @@ def kou(
     >>> round(sj.problems.kou().call_price(98), 5)
     9.14732
     """
-    p = _between("p_up", p_up, 0, 1)
+    p, rate = _between("p_up", p_up, 0, 1), _checks.above("rate", rate, or_equal=True)
     up, down = _checks.above("eta_up", eta_up, 1.0), _checks.above("eta_down", eta_down)
 
     def mark(t: Any, y: Any, rng: Any, args: Any) -> Any:
@@ -162,7 +160,7 @@ def kou(
         rises = p * up / (up - s) if s != up else 0.0  # only asked for when none can happen
         return rises + (1 - p) * down / (down + s)
 
-    jumps = _LogJumps(CompoundPoisson(*_not_negative(rate=rate), mark), moment)
+    jumps = _LogJumps(CompoundPoisson(rate, mark), moment)
     finite = up > 2 or p * rate == 0
     return _geometric(_market(s0, r, dividend, t1), sigma, jumps, has_variance=finite)
 
