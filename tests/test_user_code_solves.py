@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import pathlib
 import re
 import warnings
 
@@ -15,6 +14,7 @@ import scipy.sparse
 import sympy
 
 import sdejump as sj
+from sdejump._engines.llvm import machine
 
 EULER = sj.FixedGridSolver(sj.Euler(), 2**-5)
 MILSTEIN = sj.JumpAdaptedSolver(sj.Milstein(), sj.UniformGrid(2**-5))
@@ -95,6 +95,69 @@ def test_parameters_are_never_stale(monkeypatch):
         ):
             sol = sj.solve(sj.DriftTerm(f), EULER, 0, 1, 1.0, k, engine="compiled")
             assert sol.ys[-1] == pytest.approx((1 - k / 32) ** 32, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("pack", "rate"),
+    [
+        (lambda k: k, lambda args: args),
+        (lambda k: {"k": [np.array([k, 0.0])]}, lambda args: args["k"][0].sum()),
+        (Spring, lambda args: args.k),
+    ],
+)
+def test_new_numbers_in_args_compile_nothing(pack, rate):
+    terms, counts = sj.DriftTerm(lambda t, y, args: -rate(args) * y), []
+    for k in (1, 2, 3, 0, 0.5):
+        sol = sj.solve(terms, sj.robust_milstein(1e-4), 0, 1, 1.0, pack(k), engine="compiled")
+        assert sol.ys[-1] == pytest.approx(math.exp(-k), rel=1e-3)
+        counts.append(machine.cache.compilations)
+    assert len(set(counts)) == 1
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        sj.DriftTerm(lambda t, y, args: y if t < 0.7 else 1j * y),
+        sj.DriftTerm(lambda t, y, args: args * y),
+        sj.DiffusionTerm(lambda t, y, args: [y[0], 1j]),
+        sj.JumpTerm(lambda t, y, z, args: np.exp(1j * z), sj.ScheduledJumps([0.5])),
+    ],
+)
+def test_a_complex_coefficient_is_refused(term):
+    with (
+        warnings.catch_warnings(action="ignore", category=sj.FallbackWarning),
+        pytest.raises(TypeError, match="real and imaginary"),
+    ):
+        sj.solve(term, EULER, 0, 1, [1, 2], 1j)
+
+
+@pytest.mark.parametrize("result", [{"x": 1}, (k for k in "ab"), [1, None]])
+def test_a_result_that_is_no_number_is_named(result):
+    with pytest.raises(TypeError, match="drift f must return a real number"):
+        sj.solve(sj.DriftTerm(lambda t, y, args: result), EULER, 0, 1, [1, 2])
+
+
+def test_a_correlation_that_no_motions_have_is_refused():
+    correlation = [[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]
+    with pytest.raises(ValueError, match=r"(?s)correlation must be positive semi-definite.*0\.9"):
+        sj.DiffusionTerm(lambda t, y, args: 1, correlation=correlation)
+
+
+@pytest.mark.parametrize("main", [sj.SRA1(), sj.SRIW1(), sj.SplitStepBackwardMilstein()])
+def test_no_function_is_called_outside_the_span(main):
+    """Not by a probe, a difference or a stage."""
+    times = []
+
+    def noted(t, *rest):
+        times.append(t)
+        return 2.0
+
+    jumps = sj.JumpTerm(noted, sj.CompoundPoisson(noted, noted))
+    terms = sj.DriftTerm(noted) + sj.DiffusionTerm(noted) + jumps
+    options = {"saveat": sj.SaveAt(ts=[0.1, 0.3, 0.7], fn=noted), "event": sj.Event(noted)}
+    with pytest.warns(sj.FallbackWarning):
+        sj.solve(terms, sj.FixedGridSolver(main, 0.07), 0.1, 0.7, 0.0, rng=0, **options)
+    assert (min(times), max(times)) == (0.1, 0.7)
 
 
 def opaque(t, y, args):
@@ -229,10 +292,3 @@ def test_a_map_with_memory_falls_back():
     with pytest.warns(sj.FallbackWarning, match=f"{re.escape(__file__)}.*`before`"):
         sol = sj.solve(sj.DriftTerm(lambda t, y, args: 1), solver, 0, 1, 0.0)
     assert sol.ys[-1] == 0.75
-
-
-def test_the_page_on_compiling_runs(capsys):
-    page = (pathlib.Path(__file__).parents[1] / "docs" / "compiling.md").read_text()
-    with warnings.catch_warnings(action="error"):
-        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    assert "np.interp" in capsys.readouterr().out

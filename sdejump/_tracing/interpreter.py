@@ -53,7 +53,8 @@ def _run(nodes: list[Sym], values: dict[int, Any], again: Any = None) -> None:
             result = args[-1]
         elif op == "loop":
             first = node.args[0].serial
-            result = _turn([n for n in nodes[:position] if n.serial >= first], node, values)
+            _turn([n for n in nodes[:position] if n.serial >= first], node, values)
+            result = None
         else:
             words = [np.uint64(a) if type(a) is int else a for a in args]
             result = ROUTINES[op].expand(*words)

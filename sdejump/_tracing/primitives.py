@@ -37,6 +37,11 @@ def _on_words(ufunc: Callable[..., Any]) -> Callable[..., Any]:
     return lambda a, b: ufunc(_words(a), _words(b))
 
 
+def _either(pred: Any, a: Any, b: Any) -> Any:
+    chosen: Any = np.where(pred, a, b)
+    return chosen[()]
+
+
 def _strong_mul(direction: Any, slope: Any) -> Any:
     return np.where(direction == 0, 0.0, direction * slope)[()]
 
@@ -51,8 +56,8 @@ PRIMITIVES: dict[str, Primitive] = {
     "mul": Primitive("ff", FLOAT, np.multiply),
     "div": Primitive("ff", FLOAT, np.divide),
     "neg": Primitive("f", FLOAT, np.negative),
-    "lesser": Primitive("ff", FLOAT, lambda a, b: np.where(a < b, a, b)[()]),
-    "greater": Primitive("ff", FLOAT, lambda a, b: np.where(b < a, a, b)[()]),
+    "lesser": Primitive("ff", FLOAT, lambda a, b: _either(a < b, a, b)),
+    "greater": Primitive("ff", FLOAT, lambda a, b: _either(b < a, a, b)),
     "strong_mul": Primitive("ff", FLOAT, _strong_mul),
     # `fma` always rounds once; `muladd` does where the processor can.
     "fma": Primitive("fff", FLOAT, _fma),

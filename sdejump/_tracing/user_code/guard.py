@@ -19,8 +19,8 @@ _REMEDY = "Write this part with NumPy's functions, or tabulate it and use np.int
 
 def explained(error: BaseException, target: Any) -> Untraceable:
     """A refusal with a place, a cause and a remedy. The place defaults to that of `target`."""
-    if isinstance(error, TooLarge):  # no one line is at fault
-        return TooLarge(error.cause)
+    if isinstance(error, TooLarge):  # it needs no remedy, and no one line need be at fault
+        return TooLarge(error.cause, "", error.where or place_of_error(error))
     where = place_of_error(error) or place_of_definition(target)
     if isinstance(error, Untraceable):
         refusal = type(error)(error.cause, error.remedy or _REMEDY, error.where or where)
