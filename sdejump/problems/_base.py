@@ -37,7 +37,8 @@ class Problem:
     t0: float = 0.0
     t1: float = 1.0
     y0: Any
-    exact: Callable[[Any], Any] | None = attrs.field(default=None, repr=False)
+    # `| Any` and not `| None`, so that a typed caller need not first test for None.
+    exact: Callable[[Any], Any] | Any = attrs.field(default=None, repr=False)
     mean: Any = attrs.field(default=None, repr=False)
     variance: Any = attrs.field(default=None, repr=False)
-    call_price: Callable[[float], float] | None = attrs.field(default=None, repr=False)
+    call_price: Callable[[float], float] | Any = attrs.field(default=None, repr=False)
