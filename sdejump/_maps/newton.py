@@ -1,4 +1,4 @@
-"""The backward Euler step of the drift, by a damped Newton method that no change of units alters."""
+"""The backward Euler step of the drift, by a damped Newton method that is free of units."""
 
 from __future__ import annotations
 

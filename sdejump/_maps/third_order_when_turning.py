@@ -19,7 +19,7 @@ class ThirdOrderWhenTurning(Wrapper):
     """`inner`, with its h f replaced by a Runge-Kutta step wherever the drift oscillates.
 
     Euler's step spirals outwards at any length. Where the frequency grows with the state, as in a
-    quartic well, that outruns the damping and the path blows up. A third-order step spirals inwards.
+    quartic well, that outruns the damping and the path blows up. A third-order one spirals in.
     """
 
     inner: OneStepMap
