@@ -1,6 +1,7 @@
 """`robust_milstein`: its order, its stability from any start, and its freedom from units."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -223,3 +224,14 @@ def test_looking_ahead_beyond_a_wall_fails_no_path(engine):
     terms = sj.DriftTerm(f) + sj.ReflectionTerm(lower=[0, -np.inf])
     sol = sj.solve(terms, sj.robust_milstein(0.1), 0, 2, [0.1, -3], engine=engine)
     assert sol.ok and sol.ys[-1, 0] >= 0
+
+
+@pytest.mark.parametrize("noisy", [0, 1])
+def test_noise_on_an_entry_too_fast_for_the_shortest_step_gets_a_warning(noisy, engine):
+    terms = sj.DriftTerm(lambda t, y, args: -np.array([1, 1e6]) * y) + sj.DiffusionTerm(
+        lambda t, y, args: np.eye(2)[noisy]
+    )
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        sj.solve(terms, sj.robust_milstein(0.1), 0, 0.01, [1, 1], paths=2, rng=0, engine=engine)
+    assert ["spread is too large" in str(x.message) for x in given] == [True] * noisy

@@ -3,15 +3,23 @@ from __future__ import annotations
 from typing import Any, final
 
 import attrs
+import numpy as np
 
 from .._noise.noise import Noise
 from .._terms.sde import SDE
 from .._tracing.control import cond
+from .._tracing.failures import warn
 from .base import OneStepMap, Wrapper
+from .couplings import Couplings
 from .stiff_flow import follow_drift
 
 # Far below the limit of stability, so that `inner` cannot pump up an oscillation either.
 _SLOW = 0.01
+_UNRESOLVED = 3.0  # relaxations in a step; a drift that comes in from afar stays below this
+_UNDAMPED = (
+    "a noisy entry relaxes faster than the shortest step, h_max/128, so its spread is too large. "
+    "If that entry matters, lower h_max until stats['num_backstop_steps'] is a small share."
+)
 
 
 @final
@@ -31,7 +39,13 @@ class ImplicitWhenStiff(Wrapper):
 
     def step(self, sde: SDE, t: Any, y: Any, noise: Noise) -> Any:
         def split() -> Any:
-            return self.inner.step(sde._without_drift(), t, follow_drift(sde, t, y, noise.h), noise)
+            flowed = follow_drift(sde, t, y, noise.h)
+            end = self.inner.step(sde._without_drift(), t, flowed, noise)
+            decay = -noise.h * Couplings.of(sde, *sde._sparse_drift_jacobian(t, y)).own
+            # On the way in from a large start the drift outdoes the noise, and little is lost.
+            noisy = np.abs(end - flowed) > np.abs(flowed - y)
+            warn(np.any((decay > _UNRESOLVED) & noisy), RuntimeWarning, _UNDAMPED)
+            return end
 
         rate = sde._drift_rate(t, y)
         ahead = sde._drift_rate_ahead(t, y, noise.h, rate)
