@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.optimize
 
 import sdejump as sj
 
@@ -139,3 +140,22 @@ def test_a_map_that_needs_decoupled_noise_fails_where_that_ends():
     assert solve_opaque(terms, solver, 0, 0.5, [1, 2], rng=0).ok
     with pytest.raises(sj.SolveError, match="decoupled"):
         solve_opaque(terms, solver, 0, 1, [1, 2], rng=0)
+
+
+@pytest.mark.parametrize(
+    "sin",
+    [
+        lambda x: np.sin(np.float32(x)),
+        lambda x: round(math.sin(x), 7),
+        lambda x: round(math.sin(x), 10),
+        lambda x: scipy.optimize.bisect(lambda s: math.asin(s) - x, -1, 1, xtol=1e-7),
+    ],
+    ids=["float32", "seven digits", "ten digits", "bisection"],
+)
+def test_a_function_with_few_digits_keeps_its_slope(sin):
+    """With no noise drawn, a Stratonovich Euler step moves by h g g' / 2."""
+    terms = sj.DiffusionTerm(hidden(lambda t, y, args: 2 + float(sin(y))), calculus="stratonovich")
+    starts, still = np.linspace(0, 1.3, 60), sj.BrownianPath([1], [0.0])
+    solver = sj.FixedGridSolver(sj.Euler(), 1)
+    ends = solve_opaque(terms, solver, 0, 1, sj.PerPath(starts), brownian=still).ys[:, -1]
+    np.testing.assert_allclose(ends - starts, (2 + np.sin(starts)) * np.cos(starts) / 2, rtol=0.01)

@@ -20,11 +20,22 @@ from ..trace import activate
 Point = tuple[Any, Any, Any]
 Probe = Callable[[Any], Any]
 
-_STEP = 2.0**-18  # near the cube root of the rounding unit
 _FLOOR = 0.01  # the first step does not shrink with an entry below this share of its usual size
 _SHRINK, _RUNGS = 256, 3
-_SMOOTH, _FAINT, _ROUNDING = 1e-3, 5e-10, 1e-15
 _FEW = 6  # up to this many columns are nudged one by one
+
+
+class _Grain(NamedTuple):
+    """How to treat a function that is only so accurate. All four are relative."""
+
+    rounding: float
+    step: float
+    smooth: float  # the two sides of a slope may differ by this share of it,
+    faint: float  # or their changes by this share of the result
+
+
+_FINE = _Grain(1e-15, 2.0**-18, 1e-3, 5e-10)
+_COARSE = _Grain(1e-6, 2.0**-10, 1e-2, 3e-6)  # for float32, or the tolerance of an inner solver
 
 
 def tried(fn: Probe, size: int, x: Any) -> Any:
@@ -66,22 +77,23 @@ class _Site(NamedTuple):
     y: Any
     size: Any
     step: Any
+    grain: _Grain
 
 
 def _slopes(plan: _Plan, site: _Site) -> tuple[Any, Indices | None]:
     """The entries, and any rows that may depend on more than the plan allows for."""
-    probe, here, y, _, step = site
+    probe, here, y, _, step, grain = site
     forward = plan.changes(probe, here, y, y + step)
     backward = plan.changes(probe, here, y, y - plan.ratios * step)
     ahead, behind = plan.places.pick(forward), plan.places.pick(backward)
     gap = behind / plan.own_ratios + ahead
     slopes = (ahead - gap / (1 + plan.own_ratios)) / plan.columns.pick(step)
     gap = np.abs(gap)
-    smooth = gap <= _SMOOTH * np.abs(ahead)
+    smooth = gap <= grain.smooth * np.abs(ahead)
     doubts = []
     if not (smooth.all() and np.isfinite(slopes).all()):
         level = plan.rows.pick(np.abs(here))
-        rough = ~((smooth | (gap <= _FAINT * level)) & np.isfinite(slopes))
+        rough = ~((smooth | (gap <= grain.faint * level)) & np.isfinite(slopes))
         if rough.any():
             slopes, rough = _refined(plan, site, rough, ahead, behind)
             doubts.append(plan.pattern.rows[rough])
@@ -94,32 +106,38 @@ def _slopes(plan: _Plan, site: _Site) -> tuple[Any, Indices | None]:
 
 def _refined(plan: _Plan, site: _Site, rough: Any, ahead: Any, behind: Any) -> tuple[Any, Any]:
     """Try ever shorter steps for the rough entries, and keep the slopes with the least error."""
-    probe, here, y, size, step = site
+    probe, here, y, size, step, grain = site
     pick, level = plan.columns.pick, plan.rows.pick(np.abs(here))
-    faint = _FAINT * level / pick(step)
-    best, _, least = _joined(ahead, behind, pick(step), pick(plan.ratios * step), level)
+    faint, blur = grain.faint * level / pick(step), grain.rounding * level
+    best, _, least = _joined(ahead, behind, pick(step), pick(plan.ratios * step), blur)
+    sloping = np.sign(ahead) * np.sign(behind) < 0
     for _ in range(_RUNGS):
-        shorter = np.where(size > 0, np.minimum(step / _SHRINK, _STEP * size), step / _SHRINK**2)
+        shorter = np.where(
+            size > 0, np.minimum(step / _SHRINK, grain.step * size), step / _SHRINK**2
+        )
         step = np.where(plan.columns.sum(1.0 * rough) > 0, np.maximum(shorter, 1e-14 * size), step)
         up, down = y + step, y - plan.ratios * step
         ahead, behind = (plan.places.pick(plan.changes(probe, here, y, x)) for x in (up, down))
-        slopes, gap, error = _joined(ahead, behind, pick(up - y), pick(y - down), level)
+        slopes, gap, error = _joined(ahead, behind, pick(up - y), pick(y - down), blur)
+        # A slope that vanishes on a closer look has only sunk below the function's own rounding.
+        error = np.where(sloping & (ahead == 0) & (behind == 0), np.inf, error)
         better = rough & ((error < least) | (np.isnan(best) & np.isfinite(slopes)))
         best, least = np.where(better, slopes, best), np.where(better, error, least)
-        rough = rough & ~(better & (gap <= _SMOOTH * np.abs(slopes) + faint) & (error < np.inf))
+        settled = better & (gap <= grain.smooth * np.abs(slopes) + faint) & (error < np.inf)
+        rough = rough & ~settled
         if not rough.any():
             break
     return best, rough
 
 
-def _joined(ahead: Any, behind: Any, up: Any, down: Any, level: Any) -> tuple[Any, Any, Any]:
+def _joined(ahead: Any, behind: Any, up: Any, down: Any, blur: Any) -> tuple[Any, Any, Any]:
     """The slope, the gap between its two sides, and its error. One side will do at an edge."""
     right, left = ahead / up, -behind / down
     gap = np.abs(right - left)
     both = np.isfinite(gap)
     one_sided = np.where(np.isfinite(right), right, left)
     slopes = np.where(both, right + (left - right) * (up / (up + down)), one_sided)
-    return slopes, gap, np.where(both, gap + _ROUNDING * level / up, np.inf)
+    return slopes, gap, np.where(both, gap + blur / up, np.inf)
 
 
 @functools.lru_cache(maxsize=16)
@@ -127,7 +145,9 @@ def _one_column(height: int) -> _Plan:
     return _Plan(Pattern.full(height, 1), height, np.array([1.5]))
 
 
-def difference(fn: Probe, x: Any, v: Any, typical: Any, here: Any = None) -> Any:
+def difference(
+    fn: Probe, x: Any, v: Any, typical: Any, here: Any = None, grain: _Grain = _FINE
+) -> Any:
     """The derivative along `v`. `typical` is the usual size of `x`, and `here` is ``fn(x)``."""
     here = fn(x) if here is None else here
     with taking_notes(), np.errstate(all="ignore"):
@@ -140,7 +160,8 @@ def difference(fn: Probe, x: Any, v: Any, typical: Any, here: Any = None) -> Any
             return np.ravel(tried(fn, np.size(here), x + s[0] * v))
 
         size = np.array([1 / nearness if nearness else 0.0])
-        site = _Site(probe, np.ravel(here), np.zeros(1), size, np.array([_STEP / reach]))
+        step = np.array([grain.step / reach])
+        site = _Site(probe, np.ravel(here), np.zeros(1), size, step, grain)
         return _slopes(_one_column(np.size(here)), site)[0].reshape(np.shape(here))
 
 
@@ -154,10 +175,13 @@ class Differences:
         self._fn, self._height, self._width = fn, height, len(points[0][1])
         self._ratios = np.random.default_rng(0).uniform(1.3, 2.3, self._width)
         self._plan: _Plan | None = None
+        self._grain = _FINE
         start = np.abs(points[0][1])
         self._floor = _FLOOR * np.where(start == 0, 1.0, start)
         with activate(None), taking_notes(), np.errstate(all="ignore"):
             self._erratic = self._find_erratic(points)
+            if any(map(self._is_coarse, points)):
+                self._grain = _COARSE
             self._raise_floor(points[0])
             self._plan = self._first_plan(points)
 
@@ -180,24 +204,34 @@ class Differences:
 
         size = np.abs(y)
         step = np.maximum(size, self._floor)
-        step *= _STEP
-        return _Site(probe, probe(y) if here is None else here, y, size, step)
+        step *= self._grain.step
+        return _Site(probe, probe(y) if here is None else here, y, size, step, self._grain)
+
+    def _is_coarse(self, point: Point) -> bool:
+        """Whether some result follows a long step in a straight line, but not a tiny one."""
+        probe, here, y, _, step, _ = self._site(point)
+        long = self._ratios * step * (_COARSE.step / _FINE.step)
+        ahead, behind, near = ((probe(y + k * long) - here) / k for k in (1, -1.5, 1e-6))
+        straight = np.abs(ahead - behind) < 0.05 * np.abs(ahead)
+        clear = np.abs(ahead) > _COARSE.faint * np.abs(here)
+        return bool((straight & clear & (np.abs(near - ahead) > np.abs(ahead) / 2)).any())
 
     def _raise_floor(self, point: Point) -> None:
         """A start at or near zero says little of the units: lengthen steps that rounding hides."""
-        probe, here, y, size, step = self._site(point)
+        probe, here, y, size, step, grain = self._site(point)
         # The results hint at the units. Much farther out, a function may warn or never return.
         extent = 1e3 * np.max(np.abs(here), initial=1.0, where=np.isfinite(here))
-        limit = _STEP * np.where(size == 0, extent, np.maximum(size, 1.0))
+        limit = grain.step * np.where(size == 0, extent, np.maximum(size, 1.0))
+        least = 2 * grain.faint * np.abs(here)
         one_by_one = self._width <= _FEW
         for chosen in np.eye(self._width) if one_by_one else [np.ones(self._width)]:
-            last, hidden = step, np.abs(probe(y + chosen * step) - here) < 1e-9 * np.abs(here)
+            last, hidden = step, np.abs(probe(y + chosen * step) - here) < least
             while hidden.any() and (chosen * (last < limit)).any():
                 last = np.minimum(1e3 * last, limit)
                 whole, half = (probe(y + chosen * last * share) - here for share in (1, 0.5))
-                shown = hidden & ~(np.abs(whole) < 1e-9 * np.abs(here))
-                if (shown & (np.abs(whole - 2 * half) < _SMOOTH * np.abs(whole))).any():
-                    self._floor = np.where(chosen, last / _STEP, self._floor)
+                shown = hidden & ~(np.abs(whole) < least)
+                if (shown & (np.abs(whole - 2 * half) < grain.smooth * np.abs(whole))).any():
+                    self._floor = np.where(chosen, last / grain.step, self._floor)
                 hidden &= ~shown
 
     def _first_plan(self, points: Sequence[Point]) -> _Plan | None:
@@ -236,7 +270,7 @@ class Differences:
 
     def _search(self, known: Pattern, doubted: Indices, site: _Site) -> Pattern | None:
         """All that the `doubted` rows depend on here. Mostly they just have a kink."""
-        probe, here, y, _, step = site
+        probe, here, y, _, step, _ = site
         sides, sound = (y + step, y - self._ratios * step), np.isfinite(here)
 
         def moves(columns: Indices) -> Any:
@@ -272,12 +306,12 @@ class Differences:
 
     def along(self, point: Point, v: Any, here: Any) -> Any:
         site = self._site(point, here)
-        return difference(site.probe, site.y, v, self._floor / _FLOOR, site.here)
+        return difference(site.probe, site.y, v, self._floor / _FLOOR, site.here, site.grain)
 
     def operator(self, point: Point) -> tuple[Probe, Any]:
         """Products with the Jacobian, at one call and about seven digits each; and y's scale."""
         with taking_notes():
-            probe, here, y, _, step = self._site(point)
+            probe, here, y, _, step, grain = self._site(point)
 
         def product(v: Any) -> Any:
             reach = 16 * np.max(np.abs(v) / step)
@@ -289,7 +323,7 @@ class Differences:
                     slopes = np.where(finite, slopes, (here - probe(y - v / reach)) * reach)
             return slopes
 
-        return product, step / _STEP
+        return product, step / grain.step
 
 
 def spectral_radius(product: Probe, scale: Any) -> Any:
