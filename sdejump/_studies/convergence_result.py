@@ -131,9 +131,9 @@ class ConvergenceStudy:
             self._draw(axes[1], self.seconds[name], name, style)
         self._draw_slopes(axes[0])
         axes[0].set_xscale("log", base=2)
-        if np.ptp(np.log10(list(self.seconds.values()))) < 2:
+        if (decades := np.ptp(np.log10(list(self.seconds.values())))) < 2:
             axes[1].xaxis.set_major_formatter("{x:g}")
-            axes[1].xaxis.set_minor_formatter(_two_and_five)
+            axes[1].xaxis.set_minor_formatter(_two_and_five if decades > 0.5 else "{x:g}")
         axes[0].set(xlabel="h", ylabel="root mean square error")
         axes[1].set(xlabel=f"seconds for {self.paths:,} paths")
         axes[0].legend(fontsize="small")

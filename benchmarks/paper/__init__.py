@@ -1,0 +1,1 @@
+"""The experiments of Kelly, Lord and Sun (arXiv:2312.06910)."""
