@@ -173,11 +173,10 @@ def main() -> None:
     if max(*ours.errors, *plain.errors) > 4:
         raise SystemExit(f"A timed run is wrong. In targets: {ours.errors} and {plain.errors}.")
     draw(ours, plain)
-    print(costs := cost_table(ours, plain), end="\n\n", flush=True)
     headings = ["Mean", "True value", "`rmse`", "True error / `rmse`", "Converged", "Levels"]
     accuracy = table(headings, [accuracy_row(case) for case in (PAPER, MERTON)])
     seeds = f"The true root mean square error, over {CHECKED_SEEDS} seeds:"
-    write_results("multilevel.md", [costs, seeds, accuracy, hardware])
+    write_results("multilevel.md", [cost_table(ours, plain), seeds, accuracy, hardware])
 
 
 if __name__ == "__main__":
