@@ -81,7 +81,7 @@ def test_areas_give_the_right_moments(assert_mean):
     assert_mean(sol.ys[:, -1, 1] ** 2, 0.5)
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("unit", [1e-12, 1e-3, 1e9])
 @pytest.mark.parametrize("start", [0.0, 1.0])
 def test_slopes_are_right_in_any_units(unit, start):
     def g(t, y, args):
@@ -159,3 +159,19 @@ def test_a_function_with_few_digits_keeps_its_slope(sin):
     solver = sj.FixedGridSolver(sj.Euler(), 1)
     ends = solve_opaque(terms, solver, 0, 1, sj.PerPath(starts), brownian=still).ys[:, -1]
     np.testing.assert_allclose(ends - starts, (2 + np.sin(starts)) * np.cos(starts) / 2, rtol=0.01)
+
+
+@pytest.mark.parametrize("edge", [0.0, 1.0])
+@pytest.mark.parametrize(
+    ("g", "slope"),
+    [
+        (lambda x: 1 + x + (x > 0), 1),
+        (lambda x: 1 + x - (x < 0), 1),
+        (lambda x: 1 + np.sign(x) / 2, 0),
+    ],
+)
+def test_a_start_on_a_jump_of_the_diffusion(g, slope, edge):
+    terms, h, dw = sj.DiffusionTerm(hidden(lambda t, y, args: g(y - edge))), 0.125, 0.5
+    path = sj.BrownianPath([h], [dw])
+    sol = solve_opaque(terms, SOLVERS["milstein"], 0, h, edge, brownian=path)
+    assert sol.ys[-1] == pytest.approx(edge + dw + slope * (dw**2 - h) / 2)

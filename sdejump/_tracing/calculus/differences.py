@@ -110,7 +110,8 @@ def _refined(plan: _Plan, site: _Site, rough: Any, ahead: Any, behind: Any) -> t
     pick, level = plan.columns.pick, plan.rows.pick(np.abs(here))
     faint, blur = grain.faint * level / pick(step), grain.rounding * level
     best, _, least = _joined(ahead, behind, pick(step), pick(plan.ratios * step), blur)
-    sloping = np.sign(ahead) * np.sign(behind) < 0
+    sloping, first = np.sign(ahead) * np.sign(behind) < 0, (ahead, behind)
+    sides = (ahead / pick(step), -behind / pick(plan.ratios * step))
     for _ in range(_RUNGS):
         shorter = np.where(
             size > 0, np.minimum(step / _SHRINK, grain.step * size), step / _SHRINK**2
@@ -126,8 +127,14 @@ def _refined(plan: _Plan, site: _Site, rough: Any, ahead: Any, behind: Any) -> t
         settled = better & (gap <= grain.smooth * np.abs(slopes) + faint) & (error < np.inf)
         rough = rough & ~settled
         if not rough.any():
-            break
-    return best, rough
+            return best, rough
+    # A change that does not shrink with the step is a jump. Only the other side has a slope.
+    right, left = (
+        rough & (np.abs(last) > np.abs(change) / 2)
+        for last, change in zip((ahead, behind), first, strict=True)
+    )
+    other = np.where(right & left, 0.0, np.where(right, sides[1], sides[0]))
+    return np.where(right | left, np.where(np.isfinite(other), other, 0.0), best), rough
 
 
 def _joined(ahead: Any, behind: Any, up: Any, down: Any, blur: Any) -> tuple[Any, Any, Any]:
@@ -176,13 +183,15 @@ class Differences:
         self._ratios = np.random.default_rng(0).uniform(1.3, 2.3, self._width)
         self._plan: _Plan | None = None
         self._grain = _FINE
-        start = np.abs(points[0][1])
-        self._floor = _FLOOR * np.where(start == 0, 1.0, start)
         with activate(None), taking_notes(), np.errstate(all="ignore"):
+            # Where the start is zero, the results hint at the units.
+            start, here = np.abs(points[0][1]), tried(lambda p: fn(*p), height, points[0])
+            extent = np.max(np.abs(here), initial=0.0, where=np.isfinite(here)) or 1.0
+            self._floor = _FLOOR * np.where(start == 0, min(extent, 1.0), start)
             self._erratic = self._find_erratic(points)
             if any(map(self._is_coarse, points)):
                 self._grain = _COARSE
-            self._raise_floor(points[0])
+            self._raise_floor(points[0], max(extent, 1.0))
             self._plan = self._first_plan(points)
 
     def _find_erratic(self, points: Sequence[Point]) -> Any:
@@ -216,12 +225,11 @@ class Differences:
         clear = np.abs(ahead) > _COARSE.faint * np.abs(here)
         return bool((straight & clear & (np.abs(near - ahead) > np.abs(ahead) / 2)).any())
 
-    def _raise_floor(self, point: Point) -> None:
+    def _raise_floor(self, point: Point, extent: float) -> None:
         """A start at or near zero says little of the units: lengthen steps that rounding hides."""
         probe, here, y, size, step, grain = self._site(point)
-        # The results hint at the units. Much farther out, a function may warn or never return.
-        extent = 1e3 * np.max(np.abs(here), initial=1.0, where=np.isfinite(here))
-        limit = grain.step * np.where(size == 0, extent, np.maximum(size, 1.0))
+        # Much farther out, a function may warn or never return.
+        limit = grain.step * np.where(size == 0, 1e3 * extent, np.maximum(size, 1.0))
         least = 2 * grain.faint * np.abs(here)
         one_by_one = self._width <= _FEW
         for chosen in np.eye(self._width) if one_by_one else [np.ones(self._width)]:
