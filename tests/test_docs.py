@@ -13,6 +13,11 @@ import pytest
 
 import sdejump as sj
 
+
+def source_of(filename):
+    return Path(filename).read_text("utf-8")
+
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 DOCSTRINGS = [
@@ -21,7 +26,8 @@ DOCSTRINGS = [
     for test in doctest.DocTestFinder().find(
         importlib.import_module(found.name), globs={"sj": sj, "np": np}
     )
-    if test.examples
+    # A property may take its docstring from NumPy, whose examples are not ours to run.
+    if test.examples and test.examples[0].source.splitlines()[0] in source_of(test.filename)
 ]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
