@@ -14,8 +14,9 @@ import pytest
 import sdejump as sj
 
 
-def source_of(filename):
-    return Path(filename).read_text("utf-8")
+def is_ours(test):
+    """A property may take its docstring from NumPy."""
+    return test.docstring.strip().splitlines()[0] in Path(test.filename).read_text("utf-8")
 
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -26,8 +27,7 @@ DOCSTRINGS = [
     for test in doctest.DocTestFinder().find(
         importlib.import_module(found.name), globs={"sj": sj, "np": np}
     )
-    # A property may take its docstring from NumPy, whose examples are not ours to run.
-    if test.examples and test.examples[0].source.splitlines()[0] in source_of(test.filename)
+    if test.examples and is_ours(test)
 ]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)

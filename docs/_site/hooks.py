@@ -13,6 +13,7 @@ math { font-size: 1.1em }
 .arithmatex math { margin: 0.6em 0 }
 .md-grid { max-width: 70rem }
 .md-typeset pre > code { white-space: pre-wrap }
+.md-typeset td code { word-break: normal }
 </style>"""
 
 
