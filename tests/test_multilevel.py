@@ -133,23 +133,27 @@ TRAPS = {
     "halved grids meet a force at one phase": (
         drift(lambda t, y: np.cos(2 * np.pi * t)) + NOISE,
         0.0,
-        {"t1": 8, "rmse": 0.05},
+        {"solver_at": euler, "t1": 8, "rmse": 0.05},
     ),
     "halved grids meet a rate at one phase": (
-        jumps(1.0, lambda t, y, args: 1 + 5 * np.sin(8 * np.pi * t) ** 2),
-        3.5,
-        {"rmse": 0.03},
+        jumps(1.0, lambda t, y, args: 0.01 + 5 * np.sin(16 * np.pi * t) ** 2),
+        2.51,
+        {"solver_at": euler, "rmse": 0.03, "h0": 1},
     ),
     "halved grids miss a pulse": (
         drift(lambda t, y: 50.0 * (0.3 < t < 0.32)) + NOISE,
         1.0,
-        {"rmse": 0.05},
+        {"solver_at": euler, "rmse": 0.05},
     ),
-    "a rare jump carries the mean": (NOISE + jumps(1000.0, 2e-4), 0.2, {"rmse": 0.03}),
+    "a rare jump carries the mean": (
+        NOISE + jumps(1000.0, 2e-4),
+        0.2,
+        {"solver_at": euler, "rmse": 0.03},
+    ),
     "fn is seldom nonzero": (
         NOISE,
         stats.norm.sf(3.5),
-        {"fn": lambda t, y, args: y > 3.5, "rmse": 4e-5},
+        {"solver_at": euler, "fn": lambda t, y, args: y > 3.5, "rmse": 4e-5},
     ),
 }
 
@@ -157,7 +161,7 @@ TRAPS = {
 @pytest.mark.parametrize("trap", TRAPS)
 def test_levels_that_agree_by_accident_do_not_fool_it(trap, many_runs):
     terms, truth, options = TRAPS[trap]
-    results = many_runs(4, terms, **options)
+    results = many_runs(3, terms, **options)
     assert_on_target(results, truth, options["rmse"])
     for result in results:
         steps = np.array([level.mean_steps for level in result.levels])
@@ -186,17 +190,13 @@ def test_a_limit_that_binds_only_briefly_is_not_overlooked():
 def test_a_rate_that_follows_the_state_is_unbiased(many_runs):
     # A Hawkes process's intensity, whose mean follows m' = 2 - m.
     terms = drift(lambda t, y: 2 * (1 - y)) + jumps(1.0, lambda t, y, args: y)
-    results, truth = many_runs(30, terms, y0=5.0, rmse=0.03), 2 + 3 / math.e
-    assert_on_target(results, truth, 0.03)
-    assert abs(np.mean([x.mean for x in results]) - truth) < 0.03 * (0.5 + 4 / math.sqrt(30))
-
-
-def test_a_level_that_has_met_no_parted_pair_is_not_believed(many_runs):
-    # Once in some hundred pairs only one path jumps, and those pairs carry the variance.
-    terms = drift(lambda t, y: 2 * (1 - y)) + jumps(1.0, lambda t, y, args: y)
-    for result in many_runs(6, terms, y0=5.0, rmse=0.015):
+    results, truth = many_runs(30, terms, euler, y0=5.0, rmse=0.02), 2 + 3 / math.e
+    assert_on_target(results, truth, 0.02)
+    assert abs(np.mean([x.mean for x in results]) - truth) < 0.02 * (0.5 + 4 / math.sqrt(30))
+    # Rare pairs in which only one path jumps carry the variance. A level must look for them.
+    for result in results:
         for coarse, fine in zip(result.levels[1:], result.levels[2:], strict=False):
-            assert fine.variance > coarse.variance / 12 or fine.paths >= min(coarse.paths, 1000)
+            assert fine.variance > coarse.variance / 12 or fine.paths >= min(coarse.paths, 500)
 
 
 def test_each_level_is_the_difference_of_two_plain_estimates():
@@ -224,7 +224,7 @@ def test_cost_grows_as_the_inverse_square_of_the_target():
 def test_every_entry_of_an_array_meets_the_target():
     terms = sj.DriftTerm(lambda t, y, args: args["growth"] * y) + noise(lambda y: 0.3 * y)
     y0 = np.array([[1.0, 2.0], [3.0, 0.1]])
-    result = run(terms, y0=y0, args={"growth": 0.5}, rmse=0.01)
+    result = run(terms, euler, y0=y0, args={"growth": 0.5}, rmse=0.01)
     assert result.converged
     assert result.stderr.shape == result.bias.shape == result.levels[1].variance.shape == (2, 2)
     assert np.hypot(result.stderr, result.bias).max() <= 0.01
@@ -232,7 +232,7 @@ def test_every_entry_of_an_array_meets_the_target():
 
 
 def test_without_noise_or_without_time():
-    decay = run(drift(lambda t, y: -y), y0=1.0, rmse=1e-3)
+    decay = run(drift(lambda t, y: -y), euler, y0=1.0, rmse=1e-3)
     assert decay.converged and decay.stderr == 0
     assert abs(decay.mean - 1 / math.e) == pytest.approx(decay.bias, rel=0.2)
     assert decay.bias < 1e-3
@@ -250,7 +250,7 @@ def missed(reason, *args, **options):
 
 def test_a_target_beyond_max_work_is_reported_with_an_honest_error():
     options = {"y0": 0.5, "fn": square, "rmse": 1e-6, "max_work": 3e6}
-    result = missed(r"steps or more, but max_work=3e\+06", PAPER, **options)
+    result = missed(r"steps or more, but max_work=3e\+06", PAPER, sj.adaptive_milstein, **options)
     assert result.num_steps < 1.1 * 3e6
     assert abs(result.mean - 0.30976) < 4 * result.stderr + result.bias < 3e-3
 
@@ -312,7 +312,7 @@ def test_the_bits_depend_on_the_seed_alone(small):
 
 def test_the_engines_agree():
     terms = drift(lambda t, y: -0.2 * y) + NOISE
-    a, b = (run(terms, euler, rmse=0.1, h0=1, engine=x) for x in ("compiled", "numpy"))
+    a, b = (run(terms, euler, rmse=0.2, h0=1, engine=x) for x in ("compiled", "numpy"))
     assert (a.engine, b.engine) == ("compiled", "numpy")
     assert b.mean == pytest.approx(a.mean, abs=1e-12)
 

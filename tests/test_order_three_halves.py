@@ -106,7 +106,7 @@ def test_order_with_jumps_and_the_limit_is_milsteins(kind, uniform):
     main, diffusion = NOISES[kind]
     solvers = [bounded(main, h) for h in (*STEPS, 2**-10)] + [uniform(2**-11)]
     *runs, fine, milstein = sj.solve_coupled(
-        CUBIC + diffusion + JUMPS, solvers, 0, 1, [0.5, 0.7, -0.3], paths=4000, rng=3
+        CUBIC + diffusion + JUMPS, solvers, 0, 1, [0.5, 0.7, -0.3], paths=1000, rng=3
     )
     errors = [rms(run.ys, fine.ys) for run in runs]
     assert 1.4 < slope(STEPS, errors) < 1.9

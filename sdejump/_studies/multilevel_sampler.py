@@ -21,7 +21,7 @@ from .streaming import stream_moments
 _PATH_OVERHEAD = 40  # starting and averaging a path take about as long as this many steps
 _SURVEY_FLOATS = 2**20
 _FEWEST_CARRIERS = 5
-_UNSTABLE = ("NONFINITE", "NOT_CONVERGED")
+_UNSTABLE = ("NONFINITE", "NOT_CONVERGED", "BAD_RATE")
 
 
 def _columns(solvers: int, outputs: Arrays) -> Any:
