@@ -317,6 +317,7 @@ def test_a_banded_product_has_as_many_terms_as_its_band():
         ("np.where(x > 0, np.log(x), x)", 0.0, 1.0),
         ("1 / (1 + np.exp(-x))", -1000.0, 0.0),
         ("np.logaddexp(x, 0)", 0.0, 0.5),
+        ("np.arctan2(x, np.exp(1000 * z))", 1.0, 0.0),
         ("special.log_expit(x)", 0.0, 0.5),
         ("special.exprel(x)", 0.0, 0.5),
         ("special.log_ndtr(x)", 0.0, math.sqrt(2 / math.pi)),

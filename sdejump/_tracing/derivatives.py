@@ -28,7 +28,7 @@ def _power_slopes(z: Any, x: Any, p: Any) -> tuple[Any, Any]:
 def _arctan2_slopes(z: Any, y: Any, x: Any) -> tuple[Any, Any]:
     square = x * x + y * y
     inverse = select(square == 0, 0.0, 1 / square)
-    return x * inverse, -y * inverse
+    return apply("strong_mul", inverse, x), apply("strong_mul", inverse, -y)
 
 
 # The partial derivatives of z = op(x, ...), given z and the operands.
