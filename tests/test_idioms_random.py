@@ -165,4 +165,7 @@ def test_derivatives_equal_differences(in_machine_code, program):
             allowed = 3 * spread + 1e7 * (blur + 1e-16 * abs(here)) + 1e-7 * (1 + abs(wanted))
             # Where the differences disagree with each other, a kink or a pole is near.
             smooth = allowed < 0.01 * (1 + abs(wanted))
+            # So too for a sawtooth whose teeth are far finer than the steps, as in a % 1e-30.
+            teeth = (spread > np.max(np.abs(quotients), axis=0) / 2) & (spread > 1e3 * abs(here))
+            smooth &= ~teeth
             assert np.all((abs(got - wanted) <= allowed)[smooth]), f"at {y}: {got}, not {wanted}"
