@@ -251,6 +251,8 @@ class Emitter:
         code, kinds = self.code, {result.serial: result.kind for result in results}
         test, before = self.any(mask), code.block
         with code.only_if(test, UNLIKELY if rare else ""):
+            if self.register.width * self.count == 1:  # any lane is every lane
+                mask = self.get(True)
             if rare and self.count > 1:
                 new = self._by_register(mask, work, reads, results, old)
             else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import os
+import re
 import threading
 from collections import OrderedDict
 from contextvars import ContextVar
@@ -20,6 +21,7 @@ from .regions import Layout
 
 LARGE_GRAPH = 3000
 MAX_KERNELS = 64
+_ENOUGH_LANES = 16  # more only spill registers
 MAX_CACHED_OPERATIONS = 300_000
 
 
@@ -46,14 +48,20 @@ def host() -> Target:
     return Target(llvm.get_host_cpu_name(), features.flatten(), width, fused)
 
 
+def _one_lane(target: Target) -> Target:
+    """With AVX-512, LLVM would pass even a single test through the slow mask registers."""
+    features = re.sub(r"\+(avx512|avx10|evex)", r"-\1", target.features)
+    return target._replace(features=features, width=1, registers=1)
+
+
 forced_target: ContextVar[Target | None] = ContextVar("sdejump_target", default=None)
 
 
-def _registers_for(layout: Layout) -> int:
+def _registers_for(layout: Layout, width: int) -> int:
     """Several registers hide latency in a small step; a large one has enough to overlap."""
     loop = split_at_main_loop(layout.root.items)[1]
     cost = loop.body.cost() if loop else 10_000
-    return 4 if cost < 1000 else 2 if cost < 2500 else 1
+    return min(4 if cost < 1000 else 2 if cost < 2500 else 1, _ENOUGH_LANES // width)
 
 
 def assemble(shape: Shape, target: Target) -> tuple[str, int]:
@@ -61,7 +69,7 @@ def assemble(shape: Shape, target: Target) -> tuple[str, int]:
     with activate(Trace(expanding=True)):
         layout = Layout([replay(shape)], hoist=True)
     module, large = Module(target.fused), layout.size > LARGE_GRAPH
-    count = 1 if large else target.registers or _registers_for(layout)
+    count = 1 if large else target.registers or _registers_for(layout, target.width)
     KernelWriter(module, layout, target.width, count, large).write()
     return module.text(), target.width * count
 
@@ -100,7 +108,7 @@ class _Cache:
     def get(self, shape: Shape, *, one_lane: bool) -> Kernel:
         with self.lock:
             native = host()
-            chosen = native._replace(width=1, registers=1) if one_lane else native
+            chosen = _one_lane(native) if one_lane else native
             key = (shape, forced_target.get() or chosen)
             kernel = self.kernels.pop(key, None)
             if kernel is None:
