@@ -37,6 +37,15 @@ class MrongowiusRoessler(LevyArea):
 
     def sample(self, dw: Any, h: Any, terms: int, rng: Any) -> Any:
         m, w = len(dw), dw / np.sqrt(h)
+        if m == 2:
+            return series.areas_from(_only_area(w, terms, rng), h)
         total = series.partial_sum(w, terms, rng)
         tail = np.outer(w, rng.standard_normal(m)) + series.upper_normals(m, rng)
         return series.areas_from(total + series.tail_size(terms) * tail, h)
+
+
+def _only_area(w: Any, terms: int, rng: Any) -> Any:
+    """The same law for m = 2, from half the draws: given the b_k, the sum is one normal."""
+    tail = series.tail_size(terms) ** 2 * (1 + np.sum(w * w))
+    total = np.sqrt(series.variance_given_b(w, terms, rng) + tail) * rng.standard_normal()
+    return total * np.array([[0.0, 1.0], [0.0, 0.0]])

@@ -4,13 +4,14 @@ With w = ΔW/√h and standard normal vectors a_k and b_k, the areas are
 
     A = (h/2π) (Σ_{k=1..p} a_k ∧ (b_k - √2 w)/k + tail).
 
-Each function here returns a matrix S that stands for the skew matrix S - Sᵀ.
+A matrix S here stands for the skew matrix S - Sᵀ.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,36 @@ def checked_terms(name: str, value: Any) -> int | None:
     return None if value is None else _checks.count(name, value, 0)
 
 
-def partial_sum(w: Any, terms: int, rng: Any) -> Any:
-    m, shift = len(w), math.sqrt(2) * w
+def _summed(part: Callable[[int, Any], Any], terms: int, m: int, zero: Any) -> Any:
+    """The sum of ``part(count, weights)`` over runs of terms, whose weights are 1/k."""
 
     def add_terms(state: tuple[Any, Any]) -> tuple[Any, Any]:
         done, total = state
         # NumPy is quick on many terms at once; compiled code is small with one.
         count = 1 if current() else min(terms - done, 1 + _NORMALS_AT_ONCE // m)
-        draws = rng.standard_normal((count, 2, m))
-        weights = 1 / (done + np.arange(1.0, count + 1))
-        return done + count, total + (draws[:, 0] * weights[:, None]).T @ (draws[:, 1] - shift)
+        return done + count, total + part(count, 1 / (done + np.arange(1.0, count + 1)))
 
-    return while_loop(lambda state: state[0] < terms, add_terms, (0, np.zeros((m, m))))[1]
+    return while_loop(lambda state: state[0] < terms, add_terms, (0, zero))[1]
+
+
+def partial_sum(w: Any, terms: int, rng: Any) -> Any:
+    m, shift = len(w), math.sqrt(2) * w
+
+    def part(count: int, weights: Any) -> Any:
+        draws = rng.standard_normal((count, 2, m))
+        return (draws[:, 0] * weights[:, None]).T @ (draws[:, 1] - shift)
+
+    return _summed(part, terms, m, np.zeros((m, m)))
+
+
+def variance_given_b(w: Any, terms: int, rng: Any) -> Any:
+    """Σ ‖b_k - √2 w‖²/k²: for m = 2, the variance of the partial sum once the b_k are drawn."""
+    shift = math.sqrt(2) * w
+
+    def part(count: int, weights: Any) -> Any:
+        return np.sum(((rng.standard_normal((count, 2)) - shift) * weights[:, None]) ** 2)
+
+    return _summed(part, terms, 2, 0.0)
 
 
 def tail_size(terms: int) -> float:
