@@ -9,6 +9,7 @@ import scipy.special
 
 from sdejump._tracing.graph import apply
 from sdejump._tracing.primitives import ELEMENTARY, ROUTINES
+from sdejump._tracing.scalars import root_near
 
 EXPANDED = {f.__name__: f for f in ELEMENTARY if f.__name__ in ROUTINES}
 # SciPy's own errors in these reach tens or hundreds of ulps.
@@ -171,3 +172,12 @@ def test_many_calls_give_the_same_bits_as_one(in_machine_code):
         np.testing.assert_array_equal(
             many.ravel(), in_machine_code(f, (x[:, None] + shifts).ravel())
         )
+
+
+@pytest.mark.parametrize("usual", [2.0**-10, 0.5 / 252, 1e-300, 7e12])
+def test_the_tangent_to_a_root_is_taken_only_where_it_is_right(in_machine_code, usual):
+    gaps = np.geomspace(2.0**-53, 0.9, 2000)
+    x = usual * np.concatenate([1 + gaps, 1 - gaps])
+    np.testing.assert_allclose(
+        in_machine_code(lambda x: root_near(x, usual), x), np.sqrt(x), rtol=2.0**-51
+    )

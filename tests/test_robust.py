@@ -70,6 +70,7 @@ def test_a_large_start_is_forgotten_at_the_right_speed(assert_mean):
     assert_mean(sol.ys[:, -1] ** -2.0, inverse_square, bias=0.01 * inverse_square)
 
 
+@pytest.mark.filterwarnings("ignore:.*spread is too large")  # a few paths, in their first steps
 @pytest.mark.parametrize("y0", [1e6, 1e40])
 def test_superlinear_noise_from_a_large_start(y0, assert_mean):
     terms = drift(lambda y: 2.5 * y * (1 - abs(y))) + sj.DiffusionTerm(

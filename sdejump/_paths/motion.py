@@ -8,7 +8,7 @@ import numpy as np
 
 from .._tracing.graph import Table
 from .._tracing.program import PathIO
-from .._tracing.scalars import choose
+from .._tracing.scalars import choose, root_near
 from .._tracing.symbols import from_entries
 from .._tracing.tables import Times
 from .options import BrownianPath, PerPath
@@ -41,8 +41,8 @@ class Motion:
     def start(self, io: PathIO, t0: Any, draw: Any) -> Any:
         return np.zeros(self.m)
 
-    def increment(self, io: PathIO, w: Any, t: Any, t_next: Any, normals: Any) -> Any:
-        return np.sqrt(t_next - t) * normals
+    def increment(self, io: PathIO, w: Any, t: Any, t_next: Any, normals: Any, h_max: float) -> Any:
+        return root_near(t_next - t, h_max) * normals
 
     def between(self, io: PathIO, w: Any, left: Known, right: Known, s: Any, normals: Any) -> Any:
         return bridge(left, right, s, normals)
@@ -79,7 +79,7 @@ class PinnedMotion(Motion):
         zero = np.zeros(self.m)
         return self.between(io, zero, Known(-np.inf, zero), Known(np.inf, zero), t0, draw())
 
-    def increment(self, io: PathIO, w: Any, t: Any, t_next: Any, normals: Any) -> Any:
+    def increment(self, io: PathIO, w: Any, t: Any, t_next: Any, normals: Any, h_max: float) -> Any:
         zero = np.zeros(self.m)
         return self.between(io, w, Known(t, zero), Known(np.inf, zero), t_next, normals)
 

@@ -121,9 +121,10 @@ def _bind_again(kind: Any, request: Request, solvers: Sequence[Solver], seed: in
 class SingleProgram(PathProgram):
     def __call__(self, io: PathIO) -> None:
         (walker,), source, w = self._set_out(io, self.areas[0])
+        motion, h_max = self.problem.motion, float(getattr(self.solvers[0], "h_max", None) or 0)
 
         def noise_until(node: Node, t_next: Any) -> Noise:
-            dw = self.problem.motion.increment(io, node.w, node.t, t_next, source.normals())
+            dw = motion.increment(io, node.w, node.t, t_next, source.normals(), h_max)
             return source.noise(t_next - node.t, dw)
 
         def turn(node: Node) -> Node:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._tracing.calculus.identities import PRIME, Residues
 from .._tracing.function import Function
-from .._tracing.scalars import strong_mul, sum_by
+from .._tracing.scalars import muladd, strong_mul, sum_by
 from .._tracing.sparsity import Index, Indices, Pattern, find
 
 _CANCELLED = 1e-6  # differences are a good deal more accurate than this
@@ -53,6 +53,8 @@ class Slopes:
         # Those for which g[k, i] is not zero, and the places of these entries.
         paired, partner = find(rows * m + columns, k * m + self._i.places)
         self._paired, self._partner = Index(paired, self.count), Index(partner, len(rows))
+        # Whether each row k holds only g[k, i], so that the sum has only the I_{i,i}.
+        self._no_mixing = len(paired) == self.count and np.bincount(rows).max(initial=0) <= 1
 
     def _along(self, directions: Any, jacobian: Any) -> Any:
         """The sum over i and k of ∂g[:, i]/∂y[k] times a direction for each (k, i)."""
@@ -75,8 +77,11 @@ class Slopes:
 
     def symmetric_term(self, g: Any, jacobian: Any, noise: Any) -> Any:
         """Milstein's sum with I_{j,i} = (dw_j dw_i - h [i = j])/2, which needs no m × m work."""
+        dw, own = self._i.pick(noise.dw), self._own(g)
+        if self._no_mixing:
+            return self._along(own * (0.5 * muladd(dw, dw, -noise.h)), jacobian)
         kick = self._k.pick(self._layout.times(g, noise.dw))
-        return self._along((kick * self._i.pick(noise.dw) - noise.h * self._own(g)) * 0.5, jacobian)
+        return self._along(muladd(kick, dw, -noise.h * own) * 0.5, jacobian)
 
     def general_term(self, g: Any, jacobian: Any, noise: Any) -> Any:
         """The sum over i of Dg_i v_i, where v_i is the sum over j of g_j I_{j,i}."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .control import cond
-from .graph import apply, key_of, select
+from .graph import apply, key_of, parameter, select
 from .numpy_rules.ufuncs import elementwise, fold
 from .primitives import PRIMITIVES
 from .symbols import Sym, SymArray, entries_of, from_entries
@@ -62,6 +62,16 @@ def clip(x: Any, low: float, high: float) -> Any:
         small = size <= 1 if size.op == "fabs" else (size <= 1) & (size > 0)
         return cond(small, lambda: high, bounded)
     return bounded()
+
+
+def root_near(x: Any, usual: float) -> Any:
+    """The root of `x`, to rounding. Compiled code takes a tangent where `x` is all but `usual`."""
+    if type(x) is not Sym or not usual > 0:
+        return np.sqrt(x)
+    centre = parameter(usual)
+    root, gap = np.sqrt(centre), x - centre
+    near = abs(gap) <= 2.0**-26 * centre
+    return cond(near, lambda: muladd(gap, 0.5 / root, root), lambda: np.sqrt(x))
 
 
 def known_finite(*values: Any) -> None:
