@@ -1,5 +1,6 @@
 """The law of each method's Lévy areas, and `iterated_integrals`."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -203,3 +204,13 @@ def returning(change):
 def test_bad_arguments(changes, error, message, engine):
     with pytest.raises(error, match=message):
         sj.iterated_integrals(**{"dw": [0.3, 0.1], "h": 0.1, "engine": engine, **changes})
+
+
+@pytest.mark.parametrize("m", [17, 50])
+@pytest.mark.parametrize("method", [sj.MrongowiusRoessler(), sj.Wiktorsson(), sj.Fourier(400)])
+def test_many_motions_give_what_the_numpy_engine_gives(method, m):
+    dw = np.random.default_rng(0).normal(0, 0.1, (70, m))
+    draw = functools.partial(sj.iterated_integrals, h=0.01, method=method, rng=3)
+    whole = draw(dw)
+    np.testing.assert_allclose(whole, draw(dw, engine="numpy"), rtol=0, atol=1e-15)
+    np.testing.assert_array_equal(whole[:5], draw(dw[:5], workers=1))

@@ -9,8 +9,14 @@ import numpy as np
 
 from .._tracing.control import Lazy
 from .areas.base import AreaPlan
+from .areas.series import outer
 from .generator import Generator
 from .streams import Streams
+
+
+def symmetric_part(dw: Any, h: Any) -> Any:
+    """What the increments alone say of the iterated integrals."""
+    return (outer(dw, dw) - h * np.eye(dw.shape[-1])) * 0.5
 
 
 class Noise:
@@ -40,9 +46,8 @@ class Noise:
     @property
     def iterated(self) -> Any:
         """Shape ``(m, m)``: entry ``[j, i]`` is the Itô integral of dW_j (inner) dW_i."""
-        m = len(self.dw)
-        symmetric = (np.outer(self.dw, self.dw) - self.h * np.eye(m)) / 2
-        return symmetric + self._area() if m > 1 else symmetric
+        symmetric = symmetric_part(self.dw, self.h)
+        return symmetric + self._area() if len(self.dw) > 1 else symmetric
 
     @property
     def space_time(self) -> Any:

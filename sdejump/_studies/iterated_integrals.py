@@ -28,6 +28,7 @@ from .._tracing.graph import parameter
 from .._tracing.program import PathIO
 from .._tracing.trace import TooLarge, Trace, Untraceable, activate, current
 from .._tracing.user_code.guard import guarded
+from .stacked_areas import stacked_job
 
 _DEFAULT = MrongowiusRoessler()
 _MOST_COMPILED = 16  # Brownian motions; beyond this, compiling takes seconds
@@ -89,7 +90,8 @@ def iterated_integrals(
         The root mean square error allowed in each entry. By default ``h**1.5``, which keeps strong
         order 1, unless `method` has a fixed accuracy.
     engine : {"auto", "compiled", "numpy"}
-        ``"auto"`` compiles for m up to 16, and works on whole NumPy arrays beyond that.
+        ``"auto"`` compiles for m up to 16, and works on whole arrays beyond that, which spares
+        seconds of compiling.
 
     Returns
     -------
@@ -137,8 +139,10 @@ def _area_plan(method: LevyArea, m: int, h: float, tol: float | None) -> AreaPla
 
 
 def _job(sampler: _Sampler, engine: Engine) -> Job:
-    if engine == "numpy" or (engine == "auto" and sampler.m > _MOST_COMPILED):
+    if engine == "numpy":
         return PlainJob(sampler)
+    if engine == "auto" and sampler.m > _MOST_COMPILED:
+        return stacked_job(sampler.areas, sampler.m, sampler.h, sampler.seed) or PlainJob(sampler)
     try:
         with activate(Trace()), guarded(sampler.areas.method):
             return CompiledJob(sampler)

@@ -36,11 +36,11 @@ class MrongowiusRoessler(LevyArea):
         return h * math.sqrt(m / 12) / (math.pi * terms) if terms else math.inf
 
     def sample(self, dw: Any, h: Any, terms: int, rng: Any) -> Any:
-        m, w = len(dw), dw / np.sqrt(h)
+        m, w = dw.shape[-1], dw / np.sqrt(h)
         if m == 2:
             return series.areas_from(_only_area(w, terms, rng), h)
         total = series.partial_sum(w, terms, rng)
-        tail = np.outer(w, rng.standard_normal(m)) + series.upper_normals(m, rng)
+        tail = series.outer(w, rng.standard_normal(m)) + series.upper_normals(m, rng)
         return series.areas_from(total + series.tail_size(terms) * tail, h)
 
 

@@ -4,7 +4,8 @@ With w = ΔW/√h and standard normal vectors a_k and b_k, the areas are
 
     A = (h/2π) (Σ_{k=1..p} a_k ∧ (b_k - √2 w)/k + tail).
 
-A matrix S here stands for the skew matrix S - Sᵀ.
+A matrix S here stands for the skew matrix S - Sᵀ. Beyond m = 2, the functions also work on a stack
+of steps, given an `rng` that draws for each of them.
 """
 
 from __future__ import annotations
@@ -41,11 +42,11 @@ def _summed(part: Callable[[int, Any], Any], terms: int, m: int, zero: Any) -> A
 
 
 def partial_sum(w: Any, terms: int, rng: Any) -> Any:
-    m, shift = len(w), math.sqrt(2) * w
+    m, shift = w.shape[-1], math.sqrt(2) * w[..., None, :]
 
     def part(count: int, weights: Any) -> Any:
         draws = rng.standard_normal((count, 2, m))
-        return (draws[:, 0] * weights[:, None]).T @ (draws[:, 1] - shift)
+        return _flipped(draws[..., 0, :] * weights[:, None]) @ (draws[..., 1, :] - shift)
 
     return _summed(part, terms, m, np.zeros((m, m)))
 
@@ -67,7 +68,9 @@ def tail_size(terms: int) -> float:
 
 def upper_normals(m: int, rng: Any) -> Any:
     """Standard normals above the diagonal, and zeros elsewhere."""
-    return np.append(0.0, rng.standard_normal(m * (m - 1) // 2))[_upper_places(m)]
+    draws = rng.standard_normal(m * (m - 1) // 2)
+    padded = np.concatenate([np.zeros((*draws.shape[:-1], 1)), draws], axis=-1)
+    return np.take(padded, _upper_places(m), axis=-1)
 
 
 @functools.lru_cache(maxsize=4)
@@ -83,4 +86,13 @@ def areas_from(total: Any, h: Any) -> Any:
 
 def skew(matrix: Any) -> Any:
     """S - Sᵀ, with a diagonal that is known to be zero."""
-    return np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix - matrix.T)
+    difference = matrix - _flipped(matrix)
+    return np.where(np.eye(len(matrix), dtype=bool), 0.0, difference) if current() else difference
+
+
+def _flipped(matrix: Any) -> Any:
+    return np.swapaxes(matrix, -1, -2)
+
+
+def outer(u: Any, v: Any) -> Any:
+    return u[..., :, None] * v[..., None, :]

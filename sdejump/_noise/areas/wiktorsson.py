@@ -38,6 +38,7 @@ class Wiktorsson(LevyArea):
     def sample(self, dw: Any, h: Any, terms: int, rng: Any) -> Any:
         w = dw / np.sqrt(h)
         total = series.partial_sum(w, terms, rng)
-        upper = series.upper_normals(len(w), rng)
-        tail = upper + np.outer(series.skew(upper) @ w / (1 + np.sqrt(1 + w @ w)), w)
+        upper = series.upper_normals(w.shape[-1], rng)
+        size = 1 + np.sqrt(1 + np.sum(w * w, axis=-1, keepdims=True))
+        tail = upper + series.outer((series.skew(upper) @ w[..., None])[..., 0] / size, w)
         return series.areas_from(total + series.tail_size(terms) * tail, h)
