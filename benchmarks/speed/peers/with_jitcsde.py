@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import tempfile
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,8 @@ def paper(paths: int, seed: int) -> Task:
         [0.2 * (1 - y(0) ** 2)],
         verbose=False,
     )
-    sde.compile_C(simplify=False)
+    with contextlib.chdir(tempfile.gettempdir()):  # or setuptools reads our pyproject.toml
+        sde.compile_C(simplify=False)
 
     def one_path() -> Any:
         sde.set_seed(int(rng.integers(2**31)))
