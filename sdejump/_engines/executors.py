@@ -23,7 +23,7 @@ _TASK_FLOATS = 2**19  # of inputs and outputs; Dask warns of tasks of more than 
 _SMALL_PARCEL = 2**17  # bytes; sending these with every task is cheaper than being asked
 _TASKS_PER_SLOT = 2
 _GROWTH = 16
-_LANES = 32  # the workers' processors may differ from this one, so this is the widest kernel's
+_LANES = 16  # the workers' processors may differ from this one, so this is the widest kernel's
 
 
 class _Threads:

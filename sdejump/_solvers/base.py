@@ -55,7 +55,7 @@ class Solver(abc.ABC):
         """The state at ``state.t + noise.h``, before any jump, on the step to `t_next`."""
 
 
-def _maps_in(holder: Any, seen: set[int]) -> Iterator[OneStepMap]:
+def maps_in(holder: Any, seen: set[int]) -> Iterator[OneStepMap]:
     if isinstance(holder, OneStepMap):
         yield holder
     elif isinstance(holder, Solver | list | tuple) and id(holder) not in seen:
@@ -66,12 +66,12 @@ def _maps_in(holder: Any, seen: set[int]) -> Iterator[OneStepMap]:
             names = [name for kind in kinds for name in vars(kind) if name[:2] != "__"]
             parts = [getattr(holder, n, None) for n in (*names, *getattr(holder, "__dict__", ()))]
         for part in parts:
-            yield from _maps_in(part, seen)
+            yield from maps_in(part, seen)
 
 
 def check_noise(solver: Solver, noise: NoiseMatrix) -> None:
     """Refuse noise that one of the maps that `solver` holds does not support."""
-    for held in _maps_in(solver, set()):
+    for held in maps_in(solver, set()):
         declared = held.noise_types
         allowed = {declared} if isinstance(declared, str) else set(declared)
         if not allowed or not allowed <= set(NOISE_TYPES):

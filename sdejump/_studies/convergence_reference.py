@@ -15,7 +15,7 @@ from .._maps.sra1 import SRA1
 from .._maps.sriw1 import SRIW1
 from .._noise.areas.mrongowius_roessler import MrongowiusRoessler
 from .._plan import Plan
-from .._solvers.base import Solver, _maps_in
+from .._solvers.base import Solver, maps_in
 from .._solvers.jump_adapted import JumpAdaptedSolver
 from .convergence_errors import Comparison
 from .convergence_runs import Group, Runner
@@ -57,7 +57,7 @@ def _first_recipe(levels: list[Solver], span: float, most_steps: float) -> _Reci
 
 def _sharper_map(plan: Plan) -> OneStepMap | None:
     """A map of order 1.5 that suits the noise, and is not the one under test."""
-    tested = {type(held) for held in _maps_in(plan.program.solvers, set())}
+    tested = {type(held) for held in maps_in(plan.program.solvers, set())}
     noise = plan.program.problem.equation.noise.structure
     suitable = (x for x in (SRA1(), SRIW1()) if type(x) not in tested and x.noise_types & noise)
     return next(suitable, None)

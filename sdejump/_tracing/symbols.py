@@ -12,19 +12,19 @@ import numpy as np
 from .primitives import BITS, BOOL, FLOAT
 from .trace import active, refuse
 
-# Filled by the `numpy_*` modules: a ufunc's rule works on scalars, a function's on arrays.
+# Filled by `numpy_rules`: a ufunc's rule works on scalars, a function's on arrays.
 UFUNCS: dict[Any, Callable[..., Any]] = {}
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 HOOKS: dict[str, Callable[..., Any]] = {}
 
 next_serial = itertools.count().__next__
-_SCALARS = frozenset({float, int, bool, np.float64, np.bool_})
+_PLAIN = frozenset({float, int, bool, np.float64, np.bool_})
 
 
 def _operator(ufunc: np.ufunc, *, reflected: bool = False) -> Callable[[Any, Any], Any]:
     def method(self: Any, other: Any) -> Any:
         operands = (other, self) if reflected else (self, other)
-        if type(other) is Sym or type(other) in _SCALARS:
+        if type(other) is Sym or type(other) in _PLAIN:
             return UFUNCS[ufunc](*operands)
         if isinstance(other, list | tuple):
             # As with NumPy's scalars, ``n * [x]`` repeats the list.
@@ -223,6 +223,8 @@ class Sym:
 
 
 numbers.Real.register(Sym)
+NUMBERS = (Sym, float, int, np.number, np.bool_)
+SCALARS = _PLAIN | {Sym}  # the usual ones among them, for a quick test of the exact type
 
 
 class SymArray(np.ndarray[Any, Any]):

@@ -10,11 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .symbols import Sym, SymArray, entries_of
+from .symbols import NUMBERS, SCALARS, SymArray, entries_of
 
-_NUMBERS = (Sym, float, int, np.number, np.bool_)
-_LEAVES = (np.ndarray, *_NUMBERS)
-_SCALARS = frozenset({Sym, float, int, bool, np.float64, np.bool_})  # the quick way to the same
+_LEAVES = (np.ndarray, *NUMBERS)
 
 
 def map_leaves(
@@ -55,7 +53,7 @@ def flatten(tree: Any) -> tuple[list[Any], list[Any]]:
         if isinstance(leaf, np.ndarray):
             scalars.extend(entries_of(leaf))
             outline.append(leaf.shape)
-        elif isinstance(leaf, _NUMBERS):
+        elif isinstance(leaf, NUMBERS):
             scalars.append(leaf)
             outline.append(())
         else:
@@ -64,7 +62,7 @@ def flatten(tree: Any) -> tuple[list[Any], list[Any]]:
 
     def walk(children: Any) -> None:
         for child in children:
-            if type(child) in _SCALARS:
+            if type(child) in SCALARS:
                 scalars.append(child)
                 outline.append(())
             elif isinstance(child, tuple) and _is_plain(type(child)):
@@ -83,11 +81,11 @@ def _is_plain(kind: type) -> bool:
 def _rebuilt(tree: Any, scalar: Callable[[], Any] | None, other: Callable[[Any], Any]) -> Any:
     """`map_leaves(other, tree)`, but quick on tuples of scalars, of which traces are full."""
     kind = type(tree)
-    if kind in _SCALARS:
+    if kind in SCALARS:
         return scalar() if scalar else tree
     if isinstance(tree, tuple) and _is_plain(kind):
         children = [
-            (scalar() if scalar else x) if type(x) in _SCALARS else _rebuilt(x, scalar, other)
+            (scalar() if scalar else x) if type(x) in SCALARS else _rebuilt(x, scalar, other)
             for x in tree
         ]
         return tuple.__new__(kind, children)
@@ -100,7 +98,7 @@ def unflatten(like: Any, scalars: Iterable[Any], *, symbolic: bool = True) -> An
 
     def fill(leaf: Any) -> Any:
         if not isinstance(leaf, np.ndarray):
-            return next(source) if isinstance(leaf, _NUMBERS) else leaf
+            return next(source) if isinstance(leaf, NUMBERS) else leaf
         flat = np.fromiter(source, object if symbolic else np.float64, leaf.size)
         return flat.reshape(leaf.shape).view(SymArray) if symbolic else flat.reshape(leaf.shape)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..graph import convert
 from ..primitives import BITS, BOOL, FLOAT
-from ..symbols import FUNCTIONS, HOOKS, UFUNCS, Sym, SymArray, as_array, kind_of
+from ..symbols import FUNCTIONS, HOOKS, SCALARS, UFUNCS, Sym, SymArray, as_array, kind_of
 from ..trace import refuse
 from .scalars import where
 from .selection import Selection
@@ -32,7 +32,6 @@ from .values import (
 
 __all__ = ["dispatch", "elementwise", "fold", "store"]
 
-_SCALARS = frozenset({Sym, float, int, bool, np.float64, np.bool_})
 _LOGICAL = (np.logical_and, np.logical_or, np.logical_xor)
 _ORDERINGS = (np.less, np.less_equal, np.greater, np.greater_equal)
 _ASSOCIATIVE = (np.add, np.multiply, np.minimum, np.maximum, np.fmin, np.fmax, *_LOGICAL)
@@ -78,7 +77,7 @@ def _on_alike(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
             shape, entries = x.shape, x.ravel().tolist()
             x = entries[0]
             columns.append(entries)
-        elif type(x) in _SCALARS:
+        elif type(x) in SCALARS:
             columns.append(itertools.repeat(x))
         else:
             return None
@@ -170,7 +169,7 @@ def _with_dtype(method: str, inputs: tuple[Any, ...], dtype: Any) -> tuple[Any, 
 
 def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     simple = method == "__call__" and not options
-    if simple and ufunc in UFUNCS and _SCALARS.issuperset(map(type, inputs)):
+    if simple and ufunc in UFUNCS and SCALARS.issuperset(map(type, inputs)):
         return UFUNCS[ufunc](*inputs)
     if simple and ufunc in UFUNCS and (result := _on_alike(ufunc, inputs)) is not None:
         return result

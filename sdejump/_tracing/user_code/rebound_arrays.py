@@ -12,14 +12,13 @@ import numpy as np
 from ..branching import explore, on_purpose
 from ..numpy_rules.splines import interpolant
 from ..numpy_rules.values import traced_array
-from ..symbols import FUNCTIONS, HOOKS, Sym, SymArray, as_array, entries_of, is_traced
+from ..symbols import FUNCTIONS, HOOKS, NUMBERS, Sym, SymArray, as_array, entries_of, is_traced
 from ..trace import TooLarge, refuse
 from .rebound_scalars import REAL, stand_in_type
 
 MAX_SYMBOLIC = 1024  # a larger array of constants is taken for a table, and stays one of floats
 MAX_BLANK = 250_000  # the same for np.zeros and its like, which are made to be filled
 TRUNCATION = "a traced value was stored in an array of integers, which drops its fraction"
-_NUMBERS = (Sym, float, int, np.number, np.bool_)
 _TAKE_SEQUENCES = frozenset(
     {"concatenate", "stack", "hstack", "vstack", "dstack", "column_stack", "block", "select"}
     | {"choose", "piecewise", "multi_dot"}
@@ -194,7 +193,7 @@ for _name in ("add", "radd", "sub", "rsub", "neg", "truediv", "pow", "abs", "get
 
 def _item_at(items: Any, index: Sym) -> Any:
     """The item of a list or a tuple at a traced index."""
-    if all(isinstance(x, _NUMBERS) for x in items):
+    if all(isinstance(x, NUMBERS) for x in items):
         return HOOKS["getitem"](_bare(_array(list(items))), index)
     if len(items) > 16 and isinstance(items[0], np.ndarray | list | tuple):
         row = HOOKS["getitem"](_bare(_array(list(items))), index)
@@ -226,7 +225,7 @@ class Dict(dict[Any, Any]):
         if type(key) is not Sym:
             return super().__getitem__(key)
         for known, found in self.items():
-            if isinstance(known, _NUMBERS) and key == known:
+            if isinstance(known, NUMBERS) and key == known:
                 return found
         raise on_purpose(KeyError(key))
 

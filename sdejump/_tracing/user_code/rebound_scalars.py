@@ -16,7 +16,7 @@ from ..branching import raise_where
 from ..failures import warn
 from ..graph import convert, select
 from ..primitives import BOOL, FLOAT
-from ..symbols import Sym, SymArray, entries_of, is_traced
+from ..symbols import NUMBERS, Sym, SymArray, entries_of, is_traced
 from ..trace import refuse
 
 REAL = "_sdejump_real_"  # the attribute by which a stand-in class names the class it stands for
@@ -119,7 +119,7 @@ def _extreme(real: Callable[..., Any], beats: Callable[[Any, Any], Any]) -> Call
         if options or not args:
             return real(*args, **options)
         items = list(args[0]) if len(args) == 1 else args
-        if not is_traced(items) or not all(isinstance(x, _NUMBERS) for x in items):
+        if not is_traced(items) or not all(isinstance(x, NUMBERS) for x in items):
             return real(items)
         return functools.reduce(lambda best, x: select(beats(x, best), x, best), items)
 
@@ -199,7 +199,6 @@ def _is_pole(x: Any) -> Any:
     return (x <= 0) & (np.floor(x) == x)
 
 
-_NUMBERS = (Sym, float, int, np.number, np.bool_)
 _MATH: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("tanh", "fabs", "cbrt", "copysign")},
     **{name: getattr(np, name) for name in ("isnan", "isinf", "isfinite")},

@@ -17,15 +17,13 @@ import numpy as np
 from ..branching import NO_VALUE, Explorer, Outcome, adopt, merge
 from ..graph import Group
 from ..origins import OWN, origin_of_class, origin_of_file
-from ..symbols import Sym, SymArray, entries_of
+from ..symbols import NUMBERS, Sym, SymArray, entries_of
 from ..trace import active
 from .ledger import ABSENT, Holder, holder_of, holder_of_cell
 from .rebound_objects import ATOMS
 
 if TYPE_CHECKING:
     from .rebinding import Rebinder
-
-_NUMBERS = (Sym, float, int, np.number, np.bool_)
 
 
 class _Apart(BaseException):
@@ -124,7 +122,7 @@ class _Block:
             return lambda _: b if a is ABSENT else a
         if bool in (type(a), type(b)):
             raise _Apart  # a node acts as NumPy's truth values do, and Python's differ
-        if isinstance(a, _NUMBERS) and isinstance(b, _NUMBERS):
+        if isinstance(a, NUMBERS) and isinstance(b, NUMBERS):
             position = len(pairs)
             pairs.append((a, b))
             return lambda made: made[position]
