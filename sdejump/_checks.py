@@ -13,6 +13,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import warn_caller
+
 SPLIT_COMPLEX = (
     "Only real equations are solved: split it into real and imaginary parts, "
     "as in np.array([z.real, z.imag])."
@@ -97,13 +99,15 @@ def instance(name: str, value: Any, kind: type, example: str) -> Any:
     if not isinstance(value, kind):
         is_class = isinstance(value, type) and issubclass(value, kind)
         fix = f"Call it: {value.__name__}(...)." if is_class else f"Pass one, such as {example}."
-        raise TypeError(f"{name} must be a {kind.__name__}, but got {show(value)}. {fix}")
+        article = "an" if kind.__name__[0] in "AEI" else "a"
+        raise TypeError(f"{name} must be {article} {kind.__name__}, but got {show(value)}. {fix}")
     return value
 
 
 def function(name: str, value: Any, parameters: str) -> Any:
     """Something that can be called with these positional parameters."""
-    fix = f"Write it as `lambda {parameters}: ...`, taking them all even if some go unused."
+    unused = ", taking them all even if some go unused" if "," in parameters else ""
+    fix = f"Write it as `lambda {parameters}: ...`{unused}."
     if not callable(value):
         raise TypeError(
             f"{name} must be a function of ({parameters}), but got {show(value)}. {fix}"
@@ -118,6 +122,11 @@ def function(name: str, value: Any, parameters: str) -> Any:
         raise TypeError(
             f"{name} must take ({parameters}), but got a function that takes {signature}. {fix}"
         ) from None
+    if parameters.startswith("t, y") and list(signature.parameters)[:2] in (["y", "t"], ["x", "t"]):
+        warn_caller(
+            f"{name} is called with ({parameters}), the time first, but it takes {signature}. "
+            "Swap its first two parameters, or rename them if their order is right."
+        )
     return value
 
 

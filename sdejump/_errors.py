@@ -76,6 +76,6 @@ class FallbackWarning(UserWarning):
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, and point at the nearest line outside this package."""
     package, level, frame = str(Path(__file__).parent), 1, _getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    while frame.f_back and frame.f_code.co_filename.startswith((package, "<attrs generated")):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)

@@ -153,6 +153,7 @@ def solve(terms=DECAY, solver=EULER, t0=0, t1=1, y0=1.0, **options):
         (lambda: solve(engine="fast"), r"engine must be one of.*'fast'"),
         (lambda: solve(max_steps=0), r"max_steps must be at least 1"),
         (lambda: solve(saveat=[0.5]), r"saveat must be a SaveAt.*\[0.5\]"),
+        (lambda: solve(event=lambda t, y, args: y), r"event must be an Event"),
         (lambda: solve(solver=sj.Euler()), r"solver must be a Solver.*Euler"),
         (lambda: solve(terms=lambda t, y, args: y), r"terms must be a Term"),
         (lambda: solve(sj.DriftTerm(lambda t, y, args: [1, 2])), r"drift f must return.*\(2,\)"),
@@ -170,6 +171,22 @@ def solve(terms=DECAY, solver=EULER, t0=0, t1=1, y0=1.0, **options):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_time_and_state_in_the_wrong_order_get_a_warning():
+    with pytest.warns(UserWarning, match=r"the time first.*\(y, t, args\)") as caught:
+        sj.DriftTerm(lambda y, t, args: -y)
+    assert caught[0].filename == __file__
+
+
+def test_a_users_own_error_gets_a_note_of_the_likely_cause(engine):
+    with pytest.raises(TypeError, match="pass args="):
+        solve(sj.DriftTerm(lambda t, y, args: args["r"] * y), engine=engine)
+    with pytest.raises(IndexError, match=r"one path.*\(2,\)"):
+        solve(sj.DriftTerm(lambda t, y, args: y[:, 0]), y0=[1, 2], engine=engine)
+    with pytest.raises(TypeError) as caught:
+        solve(sj.DriftTerm(lambda t, y, args: args["r"] * y), args={"r": None}, engine=engine)
+    assert not hasattr(caught.value, "__notes__")
 
 
 def test_the_cache_of_machine_code_is_bounded(monkeypatch):

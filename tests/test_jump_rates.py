@@ -166,6 +166,22 @@ def test_chained_solves_fire_each_jump_once(engine):
         assert sj.solve(terms, LONG, 1, 2, middle, engine=engine).ys[-1].tolist() == [5, 6]
 
 
+def test_a_jump_that_misses_the_end_by_rounding_gets_a_warning():
+    with pytest.warns(UserWarning, match=r"0\.30000000000000004 does not fire.*t1=0\.3"):
+        assert sj.solve(scheduled(0.1 * np.arange(1, 4)), LONG, 0, 0.3, 0).ys[-1] == 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("t0", "t1", "late"), [(0, 1, 1e-9), (1e9, 1e9 + 1, 1e-4)])
+def test_a_jump_well_after_the_end_gets_none(t0, t1, late):
+    assert sj.solve(scheduled([t1, t1 + late]), LONG, t0, t1, 0).ys[-1] == 1
+
+
+def test_marks_given_for_values_get_a_hint():
+    with pytest.raises(ValueError, match="pass values="):
+        sj.solve(scheduled([0.25, 0.5], [2, 3]), LONG, 0, 1, 0)
+
+
 def test_a_scheduled_jump_changes_a_rate_at_once():
     terms = scheduled([0.25], [8, 0]) + jumps(lambda t, y, args: y[0], [0, 1])
     assert_counts(ends(terms, LONG, y0=[0, 0])[:, 1], stats.poisson(6))

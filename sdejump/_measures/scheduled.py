@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from typing import Any, final
 
 import attrs
@@ -16,14 +17,15 @@ from .marks import Sampler, fixed_marks, marks_key, sampler_for
 class ScheduledJumps(JumpMeasure):
     """Jumps at known times, such as dividends or doses.
 
-    Those in ``(t0, t1]`` fire, so solves can be chained. One at `t0` itself gets a warning.
+    Those in ``(t0, t1]`` fire, so solves can be chained. One at `t0` itself gets a warning,
+    as does one that misses `t1` by a rounding error.
 
     Parameters
     ----------
     times : array_like, shape (n,)
         In any order. Jumps at one time fire in the order given.
     marks : array_like, distribution or callable
-        As for `CompoundPoisson`.
+        As for `CompoundPoisson`: an array is one vector mark, which every jump gets.
     values : array_like, shape (n, ...), optional
         The mark for each time, in place of `marks`.
 
@@ -58,6 +60,12 @@ class ScheduledJumps(JumpMeasure):
             warn_caller(
                 f"The jump scheduled at t0={t0} does not fire: only those in (t0, t1] do. "
                 "Add it to y0, unless an earlier solve has applied it."
+            )
+        rounding = max(1e-12 * (t1 - t0), 4 * math.ulp(t1))
+        if (late := self.times[(self.times > t1) & (self.times <= t1 + rounding)]).size:
+            warn_caller(
+                f"The jump scheduled at {late[0]} does not fire: it is just after t1={t1}. "
+                "If it is meant for t1, round the times, or make them with np.linspace."
             )
         order = np.argsort(self.times, kind="stable")
         due = order[(self.times[order] > t0) & (self.times[order] <= t1)]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,6 +94,20 @@ def _trial_points(t0: float, t1: float, y0: Any, row: Any, walls: Walls) -> list
     return points
 
 
+@contextlib.contextmanager
+def _hinting(args: Any, shape: tuple[int, ...]) -> Iterator[None]:
+    """Note the likely cause on an error from the first calls of the user's functions."""
+    try:
+        yield
+    except (TypeError, AttributeError) as error:
+        if args is None and "NoneType" in str(error):
+            error.add_note("Your functions got args=None. If they need parameters, pass args=.")
+        raise
+    except IndexError as error:
+        error.add_note(f"Your functions see one path: y has the shape of y0, {shape}.")
+        raise
+
+
 class Problem:
     """A checked request.
 
@@ -120,9 +135,10 @@ class Problem:
         self.y0, row = starts[0], self.inputs[ROWS][0] if arguments.per_path else np.zeros(0)
         points = _trial_points(self.t0, self.t1, self.y0, row, walls)
         self.setting, self._row_width = Setting(shape, arguments, points), len(row)
-        self.equation = Equation(terms, walls, self.setting, self.t0, self.t1)
-        self.barriers = [Barrier(event, self.equation) for event in events]
-        self._bind_saved_value()
+        with _hinting(request.args, shape):
+            self.equation = Equation(terms, walls, self.setting, self.t0, self.t1)
+            self.barriers = [Barrier(event, self.equation) for event in events]
+            self._bind_saved_value()
         self.motion = self._motion(request.brownian)
         self.rows = _same_rows(self.inputs.values())
 

@@ -51,7 +51,15 @@ class JumpSource:
             return setting.like_state("The jump coefficient gamma", change)
 
         points = [(t, y, z, row) for (t, y, row), z in zip(setting.points, marks, strict=True)]
-        points = setting.first_result(term.gamma, invoke, points, certain=False)[1]
+        try:
+            points = setting.first_result(term.gamma, invoke, points, certain=False)[1]
+        except ValueError as error:
+            if schedule is not None and schedule.values is None and self.mark_shape:
+                error.add_note(
+                    f"Every scheduled jump gets a mark of shape {self.mark_shape}. "
+                    "To give each time a mark of its own, pass values= in place of marks."
+                )
+            raise
         self.change = setting.bind(term.gamma, invoke, points)
 
     def _shaped(self, mark: Any) -> Any:

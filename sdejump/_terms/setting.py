@@ -39,7 +39,7 @@ def as_real(name: str, value: Any) -> Any:
         raise TypeError(f"{name} returned {_checks.show(value)}. {_checks.SPLIT_COMPLEX}")
     if array.dtype.kind not in "fiubO" or not all(hasattr(x, "__float__") for x in objects):
         raise TypeError(
-            f"{name} must return a real number or an array of them with even rows, but returned "
+            f"{name} must return a real number or a rectangular array of them, but returned "
             f"{_checks.show(value)}. Check its return statement."
         )
     array = array.astype(np.float64)

@@ -14,7 +14,10 @@ from .outside import STATE_REMEDY
 from .rebinding import Rebinder, shared
 from .rebound_objects import fields_of, slots_of
 
-_REMEDY = "Write this part with NumPy's functions, or tabulate it and use np.interp."
+_REMEDY = (
+    "Write this part with NumPy's functions or with scipy.special (ndtr is the normal cdf), "
+    "or tabulate it and use np.interp."
+)
 
 
 def explained(error: BaseException, target: Any) -> Untraceable:

@@ -20,7 +20,8 @@ from .rebound_arrays import NumpyCall
 
 DRAWS = "the code draws random numbers of its own"
 DRAW_REMEDY = (
-    "Put randomness in a DiffusionTerm or a JumpTerm, or draw it once and pass it in args."
+    "No seed of the solve fixes them. A DiffusionTerm or a JumpTerm draws its noise for you, and "
+    "marks must use the rng that they are given. Draw anything else once, and pass it in args."
 )
 STATE_REMEDY = "Make the result depend on the arguments alone: keep what evolves in y."
 
