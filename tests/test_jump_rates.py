@@ -205,3 +205,40 @@ def test_a_pulse_between_stops(inner, engine):
     terms = sj.DriftTerm(lambda t, y, args: 100 * (0.5 <= t < 0.51)) + jumps(20, 0)
     sol = sj.solve(terms, solver, 0, 1, 0.0, paths=10, rng=0, engine=engine)
     np.testing.assert_allclose(sol.ys, 1, rtol=1e-13)
+
+
+def test_a_rate_that_a_jump_makes_negative_is_reported_with_the_state_after_it(engine):
+    deaths = jumps(lambda t, y, args: y, -3.0)
+    with pytest.raises(sj.SolveError, match=r"y=-2\. \(BAD_RATE\)"):
+        sj.solve(deaths, LONG, 0, 50, 1.0, rng=0, engine=engine)
+
+
+@pytest.mark.parametrize("h", [0.1, 0.3])  # 3 * 0.1 > 0.3, and 3 * 0.3 < 0.9
+def test_a_fixed_grid_meets_jumps_and_saves_that_it_misses_only_by_rounding(h, engine):
+    times = [0.3, 0.6, 0.9]
+    terms = jumps(30.0, [0, 1]) + scheduled(times, [1, 0])
+    saveat = sj.SaveAt(ts=times)
+    fixed, exact = (
+        sj.solve(terms, solver, 0, 2, [0, 0], paths=3, rng=0, saveat=saveat, engine=engine).ys
+        for solver in (sj.FixedGridSolver(sj.Euler(), h), LONG)
+    )
+    assert (fixed[..., 0] == [1, 2, 3]).all()
+    np.testing.assert_array_equal(fixed, exact)
+
+
+def test_a_rate_too_high_for_the_spacing_of_times_is_refused(engine):
+    with pytest.raises(sj.SolveError, match="spacing of floating-point times"):
+        sj.solve(jumps(1e7), LONG, 1e9, 1e9 + 1e-3, 0.0, engine=engine)
+
+
+def test_a_path_that_waits_for_ever_fails_at_once(engine):
+    class JumpToJump(sj.Solver):
+        def next_time(self, sde, state):
+            return state.next_jump
+
+        def advance(self, sde, state, t_next, noise):
+            return state.y
+
+    deaths, never = jumps(lambda t, y, args: y, -1.0), sj.Event(lambda t, y, args: y + 1e9)
+    with pytest.raises(sj.SolveError, match=r"y=0\. .* next node is at t=inf"):
+        sj.solve(deaths, JumpToJump(), 0, np.inf, 3.0, event=never, max_steps=99, engine=engine)

@@ -47,6 +47,17 @@ class JumpTimer:
         )
         return abs(rate)  # a rate of -0.0 would put the jump at minus infinity
 
+    def first(self, t0: Any, y: Any) -> Clock:
+        """The clock at the start. Rounding would distort waits of only a few ulps."""
+        if not self.source.times:
+            fail(
+                self._rate(t0, y) * abs(t0) > 2.0**50,
+                f"jump term {self._position} fires too often for the spacing of floating-point "
+                "times here. Shift time so that t0 is near 0",
+                "STALLED",
+            )
+        return after(self.wind(t0, y, 0.0), t0)
+
     def wind(self, t: Any, y: Any, fired: Any) -> Clock:
         """The clock from `t` on, once it has fired this often."""
         if self.source.times:

@@ -80,8 +80,8 @@ class Saver:
             return cursor
         return while_loop(lambda c: c.time <= t0, lambda c: self._save(c, t0, y), cursor)
 
-    def during(self, cursor: Cursor, step: Step) -> Cursor:
-        """Save from the step's start up to its end. The end's own save waits for its jumps."""
+    def during(self, cursor: Cursor, step: Step, until: Callable[[], Any]) -> Cursor:
+        """Save from the step's start up to `until()`. The end's own save waits for its jumps."""
         if not self._inside:
             return cursor
 
@@ -90,7 +90,11 @@ class Saver:
             spot = when(cursor.time > last.t, lambda x: self._visit(step, x, cursor.time), last)
             return self._save(cursor, spot.t, spot.y), spot
 
-        return while_loop(lambda x: x[0].time < step.end.t, save, (cursor, step.start))[0]
+        def save_all(cursor: Cursor) -> Cursor:
+            end = until()
+            return while_loop(lambda x: x[0].time < end, save, (cursor, step.start))[0]
+
+        return when(cursor.time < step.end.t, save_all, cursor)
 
     def _visit(self, step: Step, last: Spot, s: Any) -> Spot:
         """The path at `s`. With events, it is drawn given that it has not stopped by then."""

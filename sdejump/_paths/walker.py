@@ -40,6 +40,10 @@ _TOO_MANY = (
     "it needed more than max_steps steps or jumps. If the path is not exploding, and an event is "
     "sure to stop it where t1 is infinite, raise max_steps or lengthen the step"
 )
+_ENDLESS = (
+    "the solver's next node is at t=inf, so no event will stop it. Pass a finite t1, or add an "
+    "event for the state in which it rests"
+)
 
 
 class Node(NamedTuple):
@@ -99,7 +103,7 @@ class Walker:
         t, y = self.t0, self._y0
 
         def begin(node: Node) -> Node:
-            clocks = tuple(after(timer.wind(t, y, 0.0), t) for timer in self._timers)
+            clocks = tuple(timer.first(t, y) for timer in self._timers)
             levels = self._watch.levels(t, y) if self._watch else node.levels
             cursor = self._saver.at_start(node.cursor, t, y)
             return node._replace(clocks=clocks, levels=levels, cursor=cursor)
@@ -124,7 +128,24 @@ class Walker:
         self._steps.value = (self._steps.value[0] + 1,)
         t_next = lesser(self.t1, _call(ask))
         fail_either(negate(t_next > node.t), t_next != t_next, _NO_TIME, _STALLED)
+        if self._problem.t1 == math.inf:
+            fail(t_next == math.inf, _ENDLESS, "MAX_STEPS")
+        return self._meet_schedules(node, t_next)
+
+    def _meet_schedules(self, node: Node, t_next: Any) -> Any:
+        """A scheduled jump that a grid misses only by rounding must not wait a whole step."""
+        for timer, clock in zip(self._timers, node.clocks, strict=True):
+            if timer.source.times:
+                near = (t_next < clock.due) & (clock.due <= t_next + self._rounding(t_next))
+                t_next = choose(near & (t_next != _next_jump(node)), clock.due, t_next)
         return t_next
+
+    def _rounding(self, t: Any) -> Any:
+        return 2.0**-51 * (abs(t) + abs(self.t0))
+
+    def _saves_until(self, node: Node, t: Any) -> Any:
+        """Where jumps wait for the node `t`, so does a save that is at `t` but for rounding."""
+        return choose(_next_jump(node) < t, t - self._rounding(t), t) if self._timers else t
 
     def step(self, node: Node, t_next: Any, noise: Noise) -> Node:
         """The node at `t_next`, after its jumps."""
@@ -159,7 +180,7 @@ class Walker:
         if self._watch:
             end, levels, event = self._watch.cut(start, end, levels, free)
         step = Step(start, end, node.w, form, (node.levels, levels))
-        cursor = self._saver.during(node.cursor, step)
+        cursor = self._saver.during(node.cursor, step, lambda: self._saves_until(node, end.t))
         self._backstops.value = backstops  # a save is no step
         moved = node._replace(t=end.t, y=end.y, w=node.w + end.dw, levels=levels, cursor=cursor)
         return _stop_at(event, self._record(moved))
@@ -205,15 +226,20 @@ class Walker:
                 self._watch.passed_first(node.levels, levels), node._replace(levels=levels)
             )
 
-        def rewind(clocks: tuple[Clock, ...]) -> tuple[Clock, ...]:
-            return tuple(
+        def rewind(node: Node) -> Node:
+            clocks = [
                 _rewound(timer, clock, fired, time, node.y)
-                for timer, clock, fired in zip(self._timers, clocks, firing, strict=True)
-            )
+                for timer, clock, fired in zip(self._timers, node.clocks, firing, strict=True)
+            ]
+            return node._replace(clocks=tuple(clocks))
 
-        return node._replace(
-            clocks=when(node.code == 0 if self._watch else True, rewind, node.clocks)
-        )
+        def rewind_or_fail(node: Node) -> Node:
+            """A rate that the jump made bad is reported with the state that made it so."""
+            return attempt(rewind, node, _give_up_in_jump)
+
+        varies = any(timer.source.varies for timer in self._timers)
+        going = node.code == 0 if self._watch else True
+        return when(going, rewind_or_fail if varies else rewind, node)
 
     def _fire(self, k: int, clock: Clock, y: Any) -> Any:
         mark, change = self._timers[k].jump(clock, y)
