@@ -57,6 +57,11 @@ def real_array(
 def real(name: str, value: Any, *, allow_inf: bool = False) -> float:
     if type(value) in (float, int) and math.isfinite(value):
         return float(value)
+    if type(value).__name__ == "PerPath":
+        raise TypeError(
+            f"{name} must be one number for all paths, but got {show(value)}. PerPath goes on y0 "
+            "or in args, from where a function of (t, y, args) can read it."
+        )
     array = real_array(name, value, allow_inf=allow_inf)
     if array.ndim:
         raise TypeError(f"{name} must be one number, but got {show(value)}.")

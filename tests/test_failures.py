@@ -1,5 +1,7 @@
 """Floating-point time, bad arguments and failed paths."""
 
+import types
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -196,3 +198,12 @@ def test_the_cache_of_machine_code_is_bounded(monkeypatch):
         expected = 1.25 + 0.1 * np.sum((np.arange(10) / 10) ** power)
         assert solve(terms).ys[-1] == pytest.approx(expected)
         assert len(machine.cache.kernels) <= 3
+
+
+def test_per_path_works_in_a_namespace_and_says_where_it_does_not(engine):
+    rates = sj.PerPath([1.0, 2.0])
+    rise = sj.DriftTerm(lambda t, y, args: args.k)
+    sol = sj.solve(rise, EULER, 0, 1, 0.0, types.SimpleNamespace(k=rates), engine=engine)
+    np.testing.assert_allclose(sol.ys[:, -1], [1, 2])
+    with pytest.raises(TypeError, match="PerPath goes on y0 or in args"):
+        sj.CompoundPoisson(rates)

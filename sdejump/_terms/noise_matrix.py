@@ -39,9 +39,10 @@ class _Block:
         found = setting.result_shape(_NAME, term.g)
         self.diagonal = found in ((), shape)
         if not self.diagonal and found[:-1] != shape:
+            shared = ", ".join([*map(str, shape), "m"]) if shape else "m,"
             raise ValueError(
                 f"{_NAME} returned shape {found}, but y has shape {shape}. Return a scalar or "
-                f"{shape} for a Brownian motion in each entry, or {(*shape, 'm')} for m shared."
+                f"{shape} for a Brownian motion in each entry, or ({shared}) for m shared."
             )
         self.m = d if self.diagonal else found[-1]
         wanted = shape if self.diagonal else found

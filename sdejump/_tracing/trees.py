@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import types
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -18,7 +19,7 @@ _LEAVES = (np.ndarray, *NUMBERS)
 def map_leaves(
     fn: Callable[[Any], Any], tree: Any, is_leaf: Callable[[Any], bool] = lambda _: False
 ) -> Any:
-    """Apply `fn` inside tuples, lists, dicts, named tuples, dataclasses and attrs classes."""
+    """Apply `fn` inside (named) tuples, lists, dicts, namespaces, dataclasses and attrs classes."""
     if isinstance(tree, _LEAVES) or tree is None or is_leaf(tree):
         return fn(tree)
     kind = type(tree)
@@ -35,6 +36,8 @@ def map_leaves(
         names = [field.name for field in attrs.fields(kind)]
     elif dataclasses.is_dataclass(kind):
         names = [field.name for field in dataclasses.fields(kind)]
+    elif kind is types.SimpleNamespace:
+        names = list(vars(tree))
     else:
         return fn(tree)
     result = copy.copy(tree)  # not through __init__, whose checks expect plain numbers
