@@ -207,3 +207,12 @@ def test_per_path_works_in_a_namespace_and_says_where_it_does_not(engine):
     np.testing.assert_allclose(sol.ys[:, -1], [1, 2])
     with pytest.raises(TypeError, match="PerPath goes on y0 or in args"):
         sj.CompoundPoisson(rates)
+
+
+def test_args_may_refer_back_to_themselves(engine):
+    plant = {"k": sj.PerPath([1.0, 2.0])}
+    plant["parts"] = [types.SimpleNamespace(owner=plant)]
+    rise = sj.DriftTerm(lambda t, y, args: args["parts"][0].owner["k"])
+    np.testing.assert_allclose(
+        sj.solve(rise, EULER, 0, 1, 0.0, plant, engine=engine).ys, [[1], [2]]
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import operator
 import types
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -20,31 +21,42 @@ def map_leaves(
     fn: Callable[[Any], Any], tree: Any, is_leaf: Callable[[Any], bool] = lambda _: False
 ) -> Any:
     """Apply `fn` inside (named) tuples, lists, dicts, namespaces, dataclasses and attrs classes."""
+    return _mapped(fn, tree, is_leaf, {})
+
+
+def _mapped(fn: Any, tree: Any, is_leaf: Any, above: dict[int, Any]) -> Any:
+    """`above` holds the copies of the enclosing containers, to which a part may refer back."""
     if isinstance(tree, _LEAVES) or tree is None or is_leaf(tree):
         return fn(tree)
+    if id(tree) in above:
+        return above[id(tree)]
     kind = type(tree)
-    if kind is tuple or kind is list:
-        return kind([map_leaves(fn, child, is_leaf) for child in tree])
-    if isinstance(tree, tuple) and hasattr(tree, "_fields"):
-        return tuple.__new__(kind, [map_leaves(fn, child, is_leaf) for child in tree])
-    if isinstance(tree, dict):
-        result = copy.copy(tree)
-        for key, child in tree.items():
-            result[key] = map_leaves(fn, child, is_leaf)
-        return result
-    if attrs.has(kind):
-        names = [field.name for field in attrs.fields(kind)]
-    elif dataclasses.is_dataclass(kind):
-        names = [field.name for field in dataclasses.fields(kind)]
-    elif kind is types.SimpleNamespace:
-        names = list(vars(tree))
+    if isinstance(tree, tuple) and _is_plain(kind):
+        return tuple.__new__(kind, [_mapped(fn, child, is_leaf, above) for child in tree])
+    put: Any = operator.setitem
+    if kind is list or isinstance(tree, dict):
+        children = list(enumerate(tree) if kind is list else tree.items())
+    elif (names := _field_names(tree)) is not None:
+        put, children = (
+            object.__setattr__,
+            [(n, getattr(tree, n)) for n in names if hasattr(tree, n)],
+        )
     else:
         return fn(tree)
-    result = copy.copy(tree)  # not through __init__, whose checks expect plain numbers
-    for name in names:
-        if hasattr(tree, name):
-            object.__setattr__(result, name, map_leaves(fn, getattr(tree, name), is_leaf))
-    return result
+    # Not through __init__, whose checks expect plain numbers.
+    result = above[id(tree)] = copy.copy(tree)
+    for key, child in children:
+        put(result, key, _mapped(fn, child, is_leaf, above))
+    return above.pop(id(tree))
+
+
+def _field_names(value: Any) -> list[str] | None:
+    kind = type(value)
+    if attrs.has(kind):
+        return [field.name for field in attrs.fields(kind)]
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    return list(vars(value)) if kind is types.SimpleNamespace else None
 
 
 def flatten(tree: Any) -> tuple[list[Any], list[Any]]:
