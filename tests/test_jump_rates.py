@@ -242,3 +242,8 @@ def test_a_path_that_waits_for_ever_fails_at_once(engine):
     deaths, never = jumps(lambda t, y, args: y, -1.0), sj.Event(lambda t, y, args: y + 1e9)
     with pytest.raises(sj.SolveError, match=r"y=0\. .* next node is at t=inf"):
         sj.solve(deaths, JumpToJump(), 0, np.inf, 3.0, event=never, max_steps=99, engine=engine)
+
+
+def test_a_fallback_names_the_users_marks_and_not_the_measure_that_holds_them():
+    with pytest.warns(sj.FallbackWarning, match=r"test_jump_rates\.py:\d+: the code draws"):
+        sj.solve(jumps(1.0, lambda t, y, rng, args: stats.norm.rvs()), LONG, 0, 1, 0.0)

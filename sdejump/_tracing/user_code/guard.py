@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import types
 from collections.abc import Iterator
 from typing import Any
 
 from ..branching import after_each_run
-from ..origins import USER, origin_of_class, place_of_definition, place_of_error
+from ..origins import USER, is_users, origin_of_class, place_of_definition, place_of_error
 from ..trace import MAX_NODES, TooLarge, Untraceable, active, refuse
 from .ledger import label_of
 from .outside import STATE_REMEDY
@@ -24,7 +25,7 @@ def explained(error: BaseException, target: Any) -> Untraceable:
     """A refusal with a place, a cause and a remedy. The place defaults to that of `target`."""
     if isinstance(error, TooLarge):  # it needs no remedy, and no one line need be at fault
         return TooLarge(error.cause, "", error.where or place_of_error(error))
-    where = place_of_error(error) or place_of_definition(target)
+    where = place_of_error(error) or place_of_definition(_users_part(target) or target)
     if isinstance(error, Untraceable):
         refusal = type(error)(error.cause, error.remedy or _REMEDY, error.where or where)
     else:
@@ -36,8 +37,10 @@ def explained(error: BaseException, target: Any) -> Untraceable:
 
 
 def _users_part(value: Any, depth: int = 8) -> Any:
-    """The first object of a user's class in `value`, which may be a built-in wrapper."""
-    if origin_of_class(type(value)) == USER:
+    """The first function or object of a user's in `value`, which may be a built-in wrapper."""
+    if isinstance(value, types.MethodType) and not is_users(value.__func__):
+        value = value.__self__
+    if origin_of_class(type(value)) == USER or is_users(getattr(value, "__func__", value)):
         return value
     parts = value if isinstance(value, tuple | list) else fields_of(value, slots_of(type(value)))
     found = (_users_part(part, depth - 1) for part in parts if depth)
@@ -71,4 +74,4 @@ def guarded(target: Any, room: int = MAX_NODES) -> Iterator[None]:
         rebinder.outside.check()
     except (Exception, Untraceable) as error:
         cause, trace.refusal = trace.refusal or error, None
-        raise explained(cause, _users_part(target) or target) from cause
+        raise explained(cause, target) from cause
