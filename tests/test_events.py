@@ -315,3 +315,13 @@ def test_a_barrier_watched_only_on_dates(engine, uniform):
 def test_a_level_that_bends_away_from_zero(cond_fn, chance, uniform, assert_mean):
     sol = sj.solve(NOISE, uniform(0.05), 0, 1, 0.0, paths=20_000, rng=20, event=sj.Event(cond_fn))
     assert_mean(sol.result == sj.Result.EVENT, chance)
+
+
+def test_faint_noise_is_not_stretched_to_meet_a_curved_barrier(engine, uniform):
+    rise = sj.DriftTerm(lambda t, y, args: [1, 0])
+    noise = sj.DiffusionTerm(lambda t, y, args: [[1e-8], [1]])
+    event = sj.Event(lambda t, y, args: y[0] ** 2 - 0.55**2)
+    options = {"event": event, "paths": 20, "rng": 0, "engine": engine}
+    sol = sj.solve(rise + noise, uniform(0.1), 0, 1, [0, 0], **options)
+    np.testing.assert_allclose(sol.event_times, 0.55, atol=1e-7)
+    assert np.abs(sol.ys[:, -1, 1]).max() < 5 * np.sqrt(0.55)

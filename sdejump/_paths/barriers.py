@@ -121,11 +121,23 @@ class Barrier:
             passed = self.passed(before, self.level(spot.t, self._walls.clip(spot.y), row))
             return choose(passed, bounds[0], middle), choose(passed, middle, bounds[1])
 
-        return cond(
-            variance > 0,
-            lambda: _passage_share(abs(before), abs(after), variance, stream),
-            lambda: while_loop(lambda x: x[1] - x[0] > 2.0**-52, halve, (0.0, 1.0))[1],
-        )
+        def by_noise() -> tuple[Any, Any]:
+            """This takes the level for linear, which will do while it bends less than it spreads.
+
+            Otherwise `settle` would have to make up the gap with far more noise than there is.
+            """
+            share = _passage_share(abs(before), abs(after), variance, stream)
+            spot = along(start, end, share)
+            inside = self._walls.clip(spot.y)
+            bend = self.function(spot.t, inside, row)[0] - before - share * (after - before)
+            bent = (bend * bend > variance) & np.all(inside == spot.y)
+            return share, bent & self.passed(before, after)
+
+        def on_chord(_: Any) -> Any:
+            return while_loop(lambda x: x[1] - x[0] > 2.0**-52, halve, (0.0, 1.0))[1]
+
+        share, drifted = cond(variance > 0, by_noise, lambda: (0.0, np.True_))
+        return when(drifted, on_chord, share)
 
     def settle(self, start: Spot, end: Spot, share: Any, row: Any, stream: Stream) -> Spot:
         """Add the bridge's spread to a point on the chord, and move that onto the barrier.
