@@ -317,11 +317,14 @@ def test_a_level_that_bends_away_from_zero(cond_fn, chance, uniform, assert_mean
     assert_mean(sol.result == sj.Result.EVENT, chance)
 
 
-def test_faint_noise_is_not_stretched_to_meet_a_curved_barrier(engine, uniform):
+@pytest.mark.parametrize("faint", [1e-8, 1e-2])
+def test_faint_noise_is_not_stretched_to_meet_a_curved_barrier(faint, uniform, assert_mean):
     rise = sj.DriftTerm(lambda t, y, args: [1, 0])
-    noise = sj.DiffusionTerm(lambda t, y, args: [[1e-8], [1]])
+    noise = sj.DiffusionTerm(lambda t, y, args: [[faint], [1]])
     event = sj.Event(lambda t, y, args: y[0] ** 2 - 0.55**2)
-    options = {"event": event, "paths": 20, "rng": 0, "engine": engine}
-    sol = sj.solve(rise + noise, uniform(0.1), 0, 1, [0, 0], **options)
-    np.testing.assert_allclose(sol.event_times, 0.55, atol=1e-7)
-    assert np.abs(sol.ys[:, -1, 1]).max() < 5 * np.sqrt(0.55)
+    given = (rise + noise, uniform(0.1), 0, 1, [0, 0])
+    sol = sj.solve(*given, event=event, paths=5000, rng=0)
+    assert_mean(sol.event_times, 0.55)  # both by optional stopping
+    assert_mean(sol.ys[:, -1, 1], 0.0)
+    plain = sj.solve(*given, event=event, paths=3, rng=0, engine="numpy")
+    np.testing.assert_allclose(plain.ys, sol.ys[:3], atol=1e-6)

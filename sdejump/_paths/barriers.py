@@ -20,6 +20,7 @@ from .options import Event
 _NEVER = 37.0  # the largest exponential that a stream draws is below this
 _NOISY_TURNS = 12  # of Newton's method; the noise alone may never reach a barrier
 _MAX_TURNS = 100
+_BENT = 0.1  # a level's distance from a straight line that matters, in deviations of a step
 
 
 class Spot(NamedTuple):
@@ -115,29 +116,28 @@ class Barrier:
         before, after = levels
         variance = self.variance_rate(start, row) * (end.t - start.t)
 
+        def by_noise() -> tuple[Any, Any, Any]:
+            """The share if the level is linear, its value on the chord then, and if it is not."""
+            share = _passage_share(abs(before), abs(after), variance, stream)
+            spot, linear = along(start, end, share), before + share * (after - before)
+            inside = self._walls.clip(spot.y)
+            bend = self.function(spot.t, inside, row)[0] - linear
+            bent = (abs(bend) > _BENT * np.sqrt(variance)) & np.all(inside == spot.y)
+            return share, linear, bent & self.passed(before, after)
+
+        share, aim, bent = cond(variance > 0, by_noise, lambda: (0.0, 0.0, np.True_))
+
         def halve(bounds: tuple[Any, Any]) -> tuple[Any, Any]:
             middle = (bounds[0] + bounds[1]) / 2
             spot = along(start, end, middle)
-            passed = self.passed(before, self.level(spot.t, self._walls.clip(spot.y), row))
+            passed = self.passed(before, self.level(spot.t, self._walls.clip(spot.y), row) - aim)
             return choose(passed, bounds[0], middle), choose(passed, middle, bounds[1])
 
-        def by_noise() -> tuple[Any, Any]:
-            """This takes the level for linear, which will do while it bends less than it spreads.
-
-            Otherwise `settle` would have to make up the gap with far more noise than there is.
-            """
-            share = _passage_share(abs(before), abs(after), variance, stream)
-            spot = along(start, end, share)
-            inside = self._walls.clip(spot.y)
-            bend = self.function(spot.t, inside, row)[0] - before - share * (after - before)
-            bent = (bend * bend > variance) & np.all(inside == spot.y)
-            return share, bent & self.passed(before, after)
-
         def on_chord(_: Any) -> Any:
+            """Else `settle` would make up for the bend with more noise than there may be."""
             return while_loop(lambda x: x[1] - x[0] > 2.0**-52, halve, (0.0, 1.0))[1]
 
-        share, drifted = cond(variance > 0, by_noise, lambda: (0.0, np.True_))
-        return when(drifted, on_chord, share)
+        return when(bent, on_chord, share)
 
     def settle(self, start: Spot, end: Spot, share: Any, row: Any, stream: Stream) -> Spot:
         """Add the bridge's spread to a point on the chord, and move that onto the barrier.
