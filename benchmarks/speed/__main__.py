@@ -13,6 +13,8 @@ from collections.abc import Iterator
 
 # Idle threads must sleep, or they would slow the next contender. Libraries read these as they load.
 os.environ.update(OMP_WAIT_POLICY="passive", KMP_BLOCKTIME="0", OPENBLAS_THREAD_TIMEOUT="4")
+# The peers' temporary arrays must be reused, not handed back to the system and faulted in again.
+os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**30))
 os.environ.update(JAX_PLATFORMS="cpu", JAX_ENABLE_COMPILATION_CACHE="false")
 
 import sdejump as sj

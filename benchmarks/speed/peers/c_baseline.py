@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import re
 import shlex
 import subprocess
@@ -19,6 +20,7 @@ _SOURCE = Path(__file__).parents[2] / "adaptive_milstein.c"
 
 
 def _build() -> Any:
+    os.environ["OMP_PROC_BIND"] = "spread"  # left free, woken threads at times share one core
     command = shlex.split(re.search(r"// Build: (.*)", _SOURCE.read_text())[1])
     with tempfile.TemporaryDirectory() as folder:
         library = str(Path(folder) / "baseline.so")
