@@ -91,7 +91,7 @@ def iterated_integrals(
         order 1, unless `method` has a fixed accuracy.
     engine : {"auto", "compiled", "numpy"}
         ``"auto"`` compiles for m up to 16, and works on whole arrays beyond that, which spares
-        seconds of compiling.
+        seconds of compiling. There a method of your own runs one step at a time, far more slowly.
 
     Returns
     -------
